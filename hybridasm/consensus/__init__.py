@@ -1,0 +1,1 @@
+"""From aligned reads to the bases they agree on."""

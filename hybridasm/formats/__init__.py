@@ -1,0 +1,1 @@
+"""Read files in; FASTA, GFA and tables out."""

@@ -1,0 +1,1 @@
+"""The compacted bidirected graph and its cleaning. It knows no alphabet."""

@@ -1,0 +1,1 @@
+"""Communities with a known truth: simulator, scorer and demo."""

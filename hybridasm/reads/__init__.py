@@ -1,0 +1,1 @@
+"""The packed read store, and placing reads on contigs."""

@@ -1,0 +1,1 @@
+"""What every stage runs on: kernels, workers, checkpoints, progress and errors."""

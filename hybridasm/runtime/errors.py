@@ -1,0 +1,13 @@
+"""The errors that a user can act on. Only the command line catches them."""
+
+
+class HybridasmError(Exception):
+    """A run cannot go on. The message gives the fault, its likely cause and the remedy."""
+
+
+class InputError(HybridasmError):
+    """An input file is missing, damaged, or not what it was declared to be."""
+
+
+class UsageError(HybridasmError):
+    """The options contradict each other or are out of range."""

@@ -1,0 +1,34 @@
+"""Lists of unequal length kept as one flat array and the offsets at which each begins."""
+
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
+
+
+def offsets_of(lengths: ArrayLike) -> NDArray[np.int64]:
+    """The start of each list and, last, the total length."""
+    lengths = np.asarray(lengths, np.int64)
+    offsets = np.zeros(len(lengths) + 1, np.int64)
+    np.cumsum(lengths, out=offsets[1:])
+    return offsets
+
+
+def owners_of(offsets: NDArray[np.int64]) -> NDArray[np.int64]:
+    """For each element, the list that it is in."""
+    return np.repeat(np.arange(len(offsets) - 1), np.diff(offsets))
+
+
+def ranges(starts: NDArray[np.integer], lengths: NDArray[np.integer]) -> NDArray[np.int64]:
+    """The indices of several stretches, one after another."""
+    offsets = offsets_of(lengths)
+    return np.arange(offsets[-1]) + np.repeat(starts - offsets[:-1], lengths)
+
+
+def batches(offsets: NDArray[np.int64], size: int) -> list[tuple[int, int]]:
+    """Consecutive (first, end) ranges of lists holding about `size` elements each.
+
+    They depend on the data alone, never on the number of threads.
+    """
+    count = len(offsets) - 1
+    inner = np.searchsorted(offsets, np.arange(offsets[0] + size, offsets[-1], size))
+    bounds = sorted({0, count, *inner.tolist()})
+    return list(zip(bounds[:-1], bounds[1:], strict=True))

@@ -1,0 +1,1 @@
+"""Bases, minimizers and pairwise alignment."""

@@ -1,0 +1,79 @@
+"""Bases as small numbers: A, C, G, T are 0 to 3, so that 3 - code is the complement."""
+
+from collections.abc import Iterable
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from hybridasm.runtime.kernel import kernel
+from hybridasm.runtime.ragged import offsets_of
+
+Codes = NDArray[np.uint8]
+
+UNKNOWN = 4
+"""The code of N and of every ambiguity letter."""
+
+LETTERS = np.frombuffer(b"ACGTN", np.uint8)
+_CODES = np.full(256, UNKNOWN, np.uint8)
+_CODES[np.frombuffer(b"ACGTUacgtu", np.uint8)] = [0, 1, 2, 3, 3] * 2
+_COMPLEMENTS = np.array([3, 2, 1, 0, UNKNOWN], np.uint8)
+
+
+def encode(text: str | bytes) -> Codes:
+    return _CODES[np.frombuffer(text.encode() if isinstance(text, str) else text, np.uint8)]
+
+
+def decode(codes: Codes) -> str:
+    return LETTERS[codes].tobytes().decode()
+
+
+def reverse_complement(codes: Codes) -> Codes:
+    return _COMPLEMENTS[codes[::-1]]
+
+
+@kernel
+def reverse_complement_in_place(codes: Codes) -> None:
+    last = len(codes) - 1
+    for left in range((len(codes) + 1) // 2):
+        head, tail = codes[left], codes[last - left]
+        codes[left] = tail if tail == UNKNOWN else 3 - tail
+        codes[last - left] = head if head == UNKNOWN else 3 - head
+
+
+class Sequences(NamedTuple):
+    """Sequences in memory, a byte a base. Sequence i is `codes[offsets[i] : offsets[i + 1]]`."""
+
+    codes: Codes
+    offsets: NDArray[np.int64]
+
+    @classmethod
+    def of(cls, parts: Iterable[Codes]) -> "Sequences":
+        arrays = list(parts)
+        return cls(np.concatenate([np.empty(0, np.uint8), *arrays]), offsets_of([len(part) for part in arrays]))
+
+    @property
+    def lengths(self) -> NDArray[np.int64]:
+        return np.diff(self.offsets)
+
+    def at(self, index: int) -> Codes:
+        return self.codes[self.offsets[index] : self.offsets[index + 1]]
+
+    def cut(self, starts: NDArray[np.int64], ends: NDArray[np.int64]) -> "Sequences":
+        """New sequences from stretches of `codes`."""
+        offsets = offsets_of(ends - starts)
+        pieces = Sequences(np.empty(offsets[-1], np.uint8), offsets)
+        _copy_stretches(self.codes, np.ascontiguousarray(starts, np.int64), pieces)
+        return pieces
+
+    def take(self, indices: NDArray[np.int64]) -> "Sequences":
+        return self.cut(self.offsets[indices], self.offsets[indices + 1])
+
+
+@kernel
+def _copy_stretches(codes: Codes, starts: NDArray[np.int64], pieces: Sequences) -> None:
+    for piece in range(len(starts)):
+        source = codes[starts[piece] :]
+        target = pieces.codes[pieces.offsets[piece] : pieces.offsets[piece + 1]]
+        for at in range(len(target)):
+            target[at] = source[at]

@@ -1,0 +1,1 @@
+"""The steps of a run. Stages do not import each other."""

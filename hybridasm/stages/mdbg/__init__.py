@@ -1,0 +1,1 @@
+"""Long reads to draft contigs, through a de Bruijn graph of minimizers."""

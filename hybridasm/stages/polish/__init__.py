@@ -1,0 +1,1 @@
+"""Draft contigs to finished ones."""
