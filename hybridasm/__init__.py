@@ -1,1 +1,3 @@
 """A metagenome assembler."""
+
+__version__ = "0.1.0"

@@ -1,0 +1,103 @@
+"""The options of a run. Each is declared once, here; the command line and the Python API follow."""
+
+import os
+from dataclasses import dataclass, field
+from numbers import Integral, Real
+from pathlib import Path
+from typing import Any
+
+from hybridasm.runtime.errors import UsageError
+
+StrPath = str | os.PathLike[str]
+
+STOPS = ("contigs",)
+"""What --stop-after may name, in the order of the run."""
+
+MINIMIZER_LENGTHS = range(11, 32, 2)
+"""Odd, so that no k-mer is its own reverse complement. Shorter ones recur by chance; longer ones overflow a word."""
+
+
+def option_name(name: str) -> str:
+    """How the command line spells a setting."""
+    return "--" + name.replace("_", "-")
+
+
+def _advanced(default: float | None, kind: type, meaning: str) -> Any:
+    """A setting that the command line offers in its advanced group."""
+    return field(default=default, metadata={"type": kind, "help": meaning})
+
+
+def _require(holds: bool, name: str, value: object, wanted: str) -> None:
+    if not holds:
+        raise UsageError(f"{option_name(name)} must be {wanted}, not {value!r}.")
+
+
+def _require_count(name: str, value: int, least: int) -> None:
+    _require(isinstance(value, Integral) and value >= least, name, value, f"a whole number of at least {least}")
+
+
+def _require_share(name: str, value: float) -> None:
+    _require(isinstance(value, Real) and 0 <= value < 1, name, value, "at least 0 and below 1")
+
+
+def _require_positive_share(name: str, value: float) -> None:
+    _require(isinstance(value, Real) and 0 < value <= 1, name, value, "above 0 and at most 1")
+
+
+@dataclass(frozen=True)
+class MinimizerSettings:
+    """The parameters of assembly in minimizer space."""
+
+    minimizer_length: int | None = _advanced(
+        None, int, "Compressed bases in a minimizer: odd, 11 to 31. Default: chosen from the reads."
+    )
+    density: float | None = _advanced(None, float, "Share of k-mers that are minimizers. Default: chosen from the reads.")
+    min_k_prime: int = _advanced(4, int, "Minimizers in a k'-min-mer in the first round.")
+    max_k_prime: int | None = _advanced(None, int, "The same in the last round. Default: 2 x density x read N50.")
+    read_filter_ratio: float = _advanced(
+        0.1, float, "A k'-min-mer seen once is dropped if that is below this share of its read's abundance."
+    )
+    abundance_ratio: float = _advanced(
+        0.5, float, "A contig is taken from the graph filtered at up to this share of its abundance."
+    )
+    max_tip_length: int = _advanced(50_000, int, "Longest dead end that is clipped, in bases.")
+    max_bubble_length: int = _advanced(50_000, int, "Longest bubble that is popped, in bases.")
+
+    def __post_init__(self) -> None:
+        if (length := self.minimizer_length) is not None:
+            allowed = isinstance(length, Integral) and length in MINIMIZER_LENGTHS
+            _require(allowed, "minimizer_length", length, "an odd number from 11 to 31")
+        if self.density is not None:
+            _require_positive_share("density", self.density)
+        _require_count("min_k_prime", self.min_k_prime, 2)
+        if self.max_k_prime is not None:
+            _require_count("max_k_prime", self.max_k_prime, self.min_k_prime)
+        _require_share("read_filter_ratio", self.read_filter_ratio)
+        _require_share("abundance_ratio", self.abundance_ratio)
+        _require_count("max_tip_length", self.max_tip_length, 0)
+        _require_count("max_bubble_length", self.max_bubble_length, 0)
+
+
+@dataclass(frozen=True)
+class Settings:
+    """Everything that a user asks of a run."""
+
+    out: Path
+    hifi: tuple[Path, ...] = ()
+    threads: int | None = None
+    """None is as many as the process may use."""
+    tmp_dir: Path | None = None
+    keep_work: bool = False
+    stop_after: str | None = None
+    minimizers: MinimizerSettings = MinimizerSettings()
+    purge_identity: float = _advanced(0.99, float, "A contig this similar to part of a longer one is purged.")
+
+    def __post_init__(self) -> None:
+        if not self.hifi:
+            raise UsageError("No reads were given. Name them with --hifi.")
+        if self.hifi.count(Path("-")) > 1:
+            raise UsageError("Standard input (-) can be read only once.")
+        if self.threads is not None:
+            _require_count("threads", self.threads, 1)
+        _require(self.stop_after in (None, *STOPS), "stop_after", self.stop_after, "one of " + ", ".join(STOPS))
+        _require_positive_share("purge_identity", self.purge_identity)
