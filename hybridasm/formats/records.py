@@ -1,0 +1,181 @@
+"""The reads of a FASTA, FASTQ or BAM file, as a stream of batches. Any fault is an error, never fewer reads."""
+
+import codecs
+from collections.abc import Callable, Iterator
+from typing import NamedTuple
+
+import numpy as np
+
+from hybridasm.formats import bam, blocks, fastx
+from hybridasm.formats.blocks import Batch, Block, Bytes, Spans
+from hybridasm.formats.streams import FETCH_AGAIN, Source, Unreadable, peek
+from hybridasm.runtime.errors import InputError
+from hybridasm.runtime.workers import Workers
+
+BLOCK_BYTES = 1 << 20
+"""Decoded by one task: enough that the interpreter's share is small, and still in cache when its turn comes."""
+
+MAX_BLOCK_RECORDS = 1 << 14
+"""More than a block of 50-base reads holds."""
+
+MAX_RECORD_BYTES = 1 << 29
+"""Room for a 260 Mb read or a 520 Mb contig. It bounds the memory that a file without line ends can take."""
+
+_HEAD_BYTES = 4096
+"""Enough of a file's start to tell its format."""
+
+
+class Format(NamedTuple):
+    """A file format and the kernels that parse it."""
+
+    name: str
+    frame: Callable[[Bytes, bool, Spans], tuple[int, int, int]]
+    decode: Callable[[Bytes, Spans, Batch], tuple[int, int]]
+
+
+FASTA = Format("FASTA", fastx.frame_fasta, fastx.decode_text)
+FASTQ = Format("FASTQ", fastx.frame_fastq, fastx.decode_text)
+BAM = Format("BAM", bam.frame_bam, bam.decode_bam)
+
+_REPAIR = "The file is damaged, or a cut file was joined to another. Get it again, or repair that record."
+_FAULTS = {
+    blocks.CUT: f"the file ends inside this record, so it is truncated. {FETCH_AGAIN}",
+    blocks.NO_HEADER: f"a header line is missing or out of place. {_REPAIR}",
+    blocks.NO_PLUS_LINE: f"the '+' line and the qualities are missing. {_REPAIR}",
+    blocks.QUALITY_COUNT: f"the qualities are not as many as the bases. {_REPAIR}",
+    blocks.BAD_QUALITY: f"a quality is not a printable character. {_REPAIR}",
+    blocks.BAD_SIZES: f"the sizes in this BAM record contradict each other. {FETCH_AGAIN}",
+}
+
+_UNPACK = "Unpack it and give the read files inside."
+_BASECALL = "Basecall it first, for example with Dorado."
+_CONVERT = "Convert it with `samtools fastq`."
+_OTHER_FORMATS = (
+    # Offset, signatures, what it is, remedy.
+    (257, (b"ustar\0", b"ustar  \0"), "a tar archive", _UNPACK),
+    (0, (b"PK\x03\x04",), "a zip archive", _UNPACK),
+    (0, (b"\x8bPOD",), "POD5 raw signal", _BASECALL),
+    (0, (b"\x89HDF",), "FAST5 or other HDF5 data", _BASECALL),
+    (0, (b"CRAM",), "CRAM", _CONVERT),
+    (0, (b"@HD\tVN:", b"@HD\tSO:", b"@SQ\tSN:", b"@RG\tID:", b"@PG\tID:"), "SAM", _CONVERT),
+    (0, (b"NCBI.sra",), "an SRA archive", "Convert it with `fasterq-dump`."),
+    (0, (b"version https://git-lfs",), "a Git LFS pointer", "Fetch the data with `git lfs pull`."),
+    (0, (codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE), "UTF-16 text", "Save it as ASCII or UTF-8."),
+    (0, (b"<",), "an HTML or XML page", "The download probably failed. Check its address and try again."),
+)
+
+
+class Records:
+    """One pass over the reads of a file. Making it opens the file and tells its format."""
+
+    def __init__(self, source: Source) -> None:
+        self.source = source
+        try:
+            self.format, self._chunks = _recognise(source.chunks())
+        except Unreadable as fault:
+            raise InputError(f"{source.name}: {fault}") from fault
+
+    def batches(self, workers: Workers) -> Iterator[Batch]:
+        """The reads in order. This thread inflates and frames while the workers decode."""
+        has_bases = False
+        for batch in workers.map(_decode, self._blocks(), self.format, self.source.name):
+            has_bases |= len(batch.codes) > 0
+            yield batch
+        if not has_bases:
+            raise InputError(f"{self.source.name}: it holds no reads with bases. Check the step that wrote it.")
+
+    def _blocks(self) -> Iterator[Block]:
+        records = 0
+        try:
+            for data, spans in _frame(self._chunks, self.format):
+                yield Block(data, spans, records)
+                records += len(spans)
+        except Unreadable as fault:
+            raise _record_error(self.source.name, records, str(fault)) from fault
+
+
+def _recognise(chunks: Iterator[bytes]) -> tuple[Format, Iterator[bytes]]:
+    """The format of a stream, and the stream from its first record on."""
+    head, chunks = peek(chunks, _HEAD_BYTES)
+    if head.startswith(bam.MAGIC):
+        return BAM, bam.skip_header(chunks)
+    text = head.removeprefix(codecs.BOM_UTF8).lstrip(fastx.BLANKS)
+    for offset, signatures, name, remedy in _OTHER_FORMATS:
+        if (head if offset else text).startswith(signatures, offset):
+            raise Unreadable(f"this is {name}, not FASTA, FASTQ or BAM. {remedy}")
+    if not text:
+        raise Unreadable("it is empty, so it holds no reads. Check the step that wrote it.")
+    if not text.startswith((b">", b"@")):
+        raise Unreadable(f"it starts with {ascii(text[:20])[1:]}, which is not FASTA, FASTQ or BAM. Give a read file.")
+    return FASTA if text.startswith(b">") else FASTQ, _plain_text(head, chunks)
+
+
+def _plain_text(head: bytes, chunks: Iterator[bytes]) -> Iterator[bytes]:
+    """Text without its byte-order mark, and with line feeds if it ends lines with a bare carriage return."""
+    has_bare_returns = b"\r" in head[:-1] and b"\n" not in head
+    for index, chunk in enumerate(chunks):
+        text = chunk if index else chunk.removeprefix(codecs.BOM_UTF8)
+        yield text.replace(b"\r", b"\n") if has_bare_returns else text
+
+
+def _frame(chunks: Iterator[bytes], format: Format) -> Iterator[tuple[Bytes, Spans]]:
+    """Cut a stream into blocks of whole records."""
+    spans = np.empty((MAX_BLOCK_RECORDS, blocks.SPAN_COLUMNS), np.int64)
+    buffer, is_last = bytearray(), False
+    while not is_last:
+        # Doubling keeps the work linear when one record spans many blocks.
+        is_last = _fill(buffer, chunks, min(max(BLOCK_BYTES, 2 * len(buffer)), MAX_RECORD_BYTES + 1))
+        data, count = np.frombuffer(buffer, np.uint8), len(spans)
+        while count == len(spans):
+            count, used, verdict = format.frame(data, is_last, spans)
+            if count:
+                yield data, spans[:count].copy()
+            data = data[used:]
+        if verdict != blocks.SOUND and (is_last or verdict != blocks.CUT):
+            raise Unreadable(_FAULTS[verdict])
+        if len(data) > MAX_RECORD_BYTES:
+            raise Unreadable(
+                f"this record is over the limit of {MAX_RECORD_BYTES:,} bytes. "
+                "No read is that long: check that the file holds reads and kept its line ends."
+            )
+        if len(data) < len(buffer):
+            buffer = bytearray(data.data)
+        del data  # A buffer cannot grow while an array looks at it.
+
+
+def _fill(buffer: bytearray, chunks: Iterator[bytes], size: int) -> bool:
+    """Extend a buffer to at least `size` bytes. Returns whether the stream ended first."""
+    for chunk in chunks:
+        buffer += chunk
+        if len(buffer) >= size:
+            return False
+    return True
+
+
+def _decode(block: Block, format: Format, name: str) -> Batch:
+    data, spans, first_record = block
+    base_bytes = spans[:, blocks.BASES_END] - spans[:, blocks.BASES_START]
+    quality_bytes = spans[:, blocks.QUALITIES_END] - spans[:, blocks.QUALITIES_START]
+    room = np.maximum(base_bytes, quality_bytes).sum()
+    qualities = np.empty(room if quality_bytes.any() else 0, np.uint8)
+    batch = Batch(np.empty(room, np.uint8), qualities, np.zeros(len(spans) + 1, np.int64))
+    done, verdict = format.decode(data, spans, batch)
+    if verdict != blocks.SOUND:
+        fault = _bad_base(data, spans[done]) if verdict == blocks.BAD_BASE else _FAULTS[verdict]
+        raise _record_error(name, first_record + done, fault)
+    return Batch(batch.codes[: batch.offsets[-1]], qualities[: batch.offsets[-1]], batch.offsets)
+
+
+def _bad_base(data: Bytes, span: Spans) -> str:
+    letters = data[span[blocks.BASES_START] : span[blocks.BASES_END]].tobytes()
+    foreign = letters.translate(None, fastx.BASE_LETTERS + fastx.BLANKS)
+    fault = f"the sequence holds {ascii(foreign[:1])[1:]}, which is not a base."
+    if foreign.replace(b"*", b"").isalpha():
+        return f"{fault} It looks like protein. Give nucleotide reads."
+    if not foreign.strip(b"-"):
+        return f"{fault} It looks like an alignment. Give the reads without gaps."
+    return f"{fault} {_REPAIR}"
+
+
+def _record_error(name: str, records_before: int, fault: str) -> InputError:
+    return InputError(f"{name}, record {records_before + 1:,}: {fault}")

@@ -1,0 +1,125 @@
+"""Every read of a run, packed on disk and fetched by number.
+
+All reads lie end to end, and a position counts bases from the start of the first. The folder holds:
+
+    bases.2bit      two bits a base
+    qualities.2bit  two bits a quality level
+    unknown.i64     the start and end position of each run of N, in order
+    offsets.i64     the position of each read and, last, the total
+    files.json      the input files; written last, so it marks the store as finished
+"""
+
+import json
+from collections.abc import Callable
+from functools import cached_property
+from pathlib import Path
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from hybridasm.reads.kinds import Kind
+from hybridasm.reads.tracks import Positions, read_stretches
+from hybridasm.runtime.kernel import kernel
+from hybridasm.runtime.ragged import offsets_of
+from hybridasm.sequence.bases import UNKNOWN, Sequences
+
+BASES, QUALITIES, UNKNOWN_RUNS = "bases.2bit", "qualities.2bit", "unknown.i64"
+OFFSETS, FILES = "offsets.i64", "files.json"
+
+LEVEL_FLOORS = (8, 15, 25)
+"""The Phred scores at which quality levels 1, 2 and 3 begin: about 16%, 3% and 0.3% errors."""
+
+BEST_LEVEL = 3
+"""Also the level of every base in a file without informative qualities."""
+
+
+class StoredFile(NamedTuple):
+    """An input file, whose reads are `first` up to `end`. Qualities that are all alike count as none."""
+
+    name: str
+    kind: Kind
+    first: int
+    end: int
+    has_qualities: bool
+
+
+class ReadStore:
+    """A finished store. Threads may share it, it pickles as its path, and it keeps no bases in memory."""
+
+    def __init__(self, folder: Path) -> None:
+        self.folder = Path(folder).absolute()
+        entries = json.loads((self.folder / FILES).read_text())
+        self.files = [StoredFile(**entry | {"kind": Kind[entry["kind"]]}) for entry in entries]
+
+    def __reduce__(self) -> tuple[Callable[[Path], "ReadStore"], tuple[Path]]:
+        return ReadStore, (self.folder,)
+
+    def __len__(self) -> int:
+        return self.files[-1].end if self.files else 0
+
+    @cached_property
+    def offsets(self) -> Positions:
+        """The position of each read and, last, the number of bases."""
+        return np.fromfile(self.folder / OFFSETS, np.int64)
+
+    @cached_property
+    def kinds(self) -> NDArray[np.uint8]:
+        """The `Kind` of each read."""
+        kinds = np.array([file.kind for file in self.files], np.uint8)
+        return np.repeat(kinds, np.array([file.end - file.first for file in self.files], np.int64))
+
+    def sequences(self, first: int, end: int) -> Sequences:
+        """The reads from `first` up to `end`."""
+        return self._sequences(*self._range(first, end))
+
+    def take(self, indices: NDArray[np.int64]) -> Sequences:
+        """Reads by number, in the order given."""
+        return self._sequences(*self._stretches(indices))
+
+    def qualities(self, first: int, end: int) -> NDArray[np.uint8]:
+        """A level from 0 to 3 for each code of `sequences(first, end)`."""
+        return read_stretches(self.folder / QUALITIES, *self._range(first, end))
+
+    def take_qualities(self, indices: NDArray[np.int64]) -> NDArray[np.uint8]:
+        """A level from 0 to 3 for each code of `take(indices)`."""
+        return read_stretches(self.folder / QUALITIES, *self._stretches(indices))
+
+    def _range(self, first: int, end: int) -> tuple[Positions, Positions]:
+        if not 0 <= first <= end <= len(self):
+            raise IndexError(f"reads {first} to {end} are not among the {len(self)} in the store")
+        return self.offsets[first:end], self.offsets[first + 1 : end + 1]
+
+    def _stretches(self, indices: NDArray[np.int64]) -> tuple[Positions, Positions]:
+        return self.offsets[:-1][indices], self.offsets[1:][indices]
+
+    def _sequences(self, starts: Positions, ends: Positions) -> Sequences:
+        reads = Sequences(read_stretches(self.folder / BASES, starts, ends), offsets_of(ends - starts))
+        if (self.folder / UNKNOWN_RUNS).stat().st_size:
+            # Mapped for this call only, so that its pages do not stay resident.
+            runs = np.asarray(np.memmap(self.folder / UNKNOWN_RUNS, np.int64, "r")).reshape(-1, 2)
+            _mark_unknown(runs, starts, reads)
+        return reads
+
+
+@kernel
+def _mark_unknown(runs: Positions, starts: Positions, reads: Sequences) -> None:
+    for read in range(len(starts)):
+        codes, start = reads.codes[reads.offsets[read] : reads.offsets[read + 1]], starts[read]
+        run = _first_run_past(runs, start)
+        while run < len(runs) and runs[run, 0] < start + len(codes):
+            for at in range(max(runs[run, 0] - start, 0), min(runs[run, 1] - start, len(codes))):
+                codes[at] = UNKNOWN
+            run += 1
+
+
+@kernel
+def _first_run_past(runs: Positions, position: int) -> int:
+    low, high = 0, len(runs)
+    while low < high:
+        middle = (low + high) // 2
+        if runs[middle, 1] <= position:
+            low = middle + 1
+        else:
+            high = middle
+    return low
