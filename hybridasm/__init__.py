@@ -1,3 +1,34 @@
-"""A metagenome assembler."""
+"""A metagenome assembler. Importing it is quick: the numerical libraries load when a run starts."""
+
+from typing import Any
+
+from hybridasm.result import Result
+from hybridasm.runtime.errors import HybridasmError, InputError, UsageError
+from hybridasm.settings import Paths, Settings, StrPath
 
 __version__ = "0.1.0"
+__all__ = ["HybridasmError", "InputError", "Result", "UsageError", "__version__", "assemble"]
+
+
+def assemble(
+    out: StrPath,
+    *,
+    hifi: Paths = (),
+    threads: int | None = None,
+    tmp_dir: StrPath | None = None,
+    keep_work: bool = False,
+    stop_after: str | None = None,
+    **advanced: Any,
+) -> Result:
+    """Assemble reads into the folder `out`, as `hybridasm assemble` does.
+
+    Each keyword is the option of that name, the advanced ones included: `min_k_prime=5` is
+    `--min-k-prime 5`. Raises `UsageError` for bad options, `InputError` for bad reads and
+    `OSError` for a fault of the machine, such as a full disk.
+    """
+    settings = Settings.of(
+        out, hifi=hifi, threads=threads, tmp_dir=tmp_dir, keep_work=keep_work, stop_after=stop_after, **advanced
+    )
+    from hybridasm.pipeline import run
+
+    return run(settings, command="hybridasm.assemble(...)")

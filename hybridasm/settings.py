@@ -1,7 +1,8 @@
 """The options of a run. Each is declared once, here; the command line and the Python API follow."""
 
 import os
-from dataclasses import dataclass, field
+from collections.abc import Iterable
+from dataclasses import Field, dataclass, field, fields
 from numbers import Integral, Real
 from pathlib import Path
 from typing import Any
@@ -9,6 +10,9 @@ from typing import Any
 from hybridasm.runtime.errors import UsageError
 
 StrPath = str | os.PathLike[str]
+Paths = StrPath | Iterable[StrPath]
+
+STANDARD_INPUT = Path("-")
 
 STOPS = ("contigs",)
 """What --stop-after may name, in the order of the run."""
@@ -51,7 +55,9 @@ class MinimizerSettings:
     minimizer_length: int | None = _advanced(
         None, int, "Compressed bases in a minimizer: odd, 11 to 31. Default: chosen from the reads."
     )
-    density: float | None = _advanced(None, float, "Share of k-mers that are minimizers. Default: chosen from the reads.")
+    density: float | None = _advanced(
+        None, float, "Share of k-mers kept as minimizers. Default: chosen from the reads."
+    )
     min_k_prime: int = _advanced(4, int, "Minimizers in a k'-min-mer in the first round.")
     max_k_prime: int | None = _advanced(None, int, "The same in the last round. Default: 2 x density x read N50.")
     read_filter_ratio: float = _advanced(
@@ -73,7 +79,7 @@ class MinimizerSettings:
         if self.max_k_prime is not None:
             _require_count("max_k_prime", self.max_k_prime, self.min_k_prime)
         _require_share("read_filter_ratio", self.read_filter_ratio)
-        _require_share("abundance_ratio", self.abundance_ratio)
+        _require_positive_share("abundance_ratio", self.abundance_ratio)
         _require_count("max_tip_length", self.max_tip_length, 0)
         _require_count("max_bubble_length", self.max_bubble_length, 0)
 
@@ -95,9 +101,28 @@ class Settings:
     def __post_init__(self) -> None:
         if not self.hifi:
             raise UsageError("No reads were given. Name them with --hifi.")
-        if self.hifi.count(Path("-")) > 1:
+        if self.hifi.count(STANDARD_INPUT) > 1:
             raise UsageError("Standard input (-) can be read only once.")
         if self.threads is not None:
             _require_count("threads", self.threads, 1)
         _require(self.stop_after in (None, *STOPS), "stop_after", self.stop_after, "one of " + ", ".join(STOPS))
         _require_positive_share("purge_identity", self.purge_identity)
+
+    @classmethod
+    def of(cls, out: StrPath, hifi: Paths = (), tmp_dir: StrPath | None = None, **options: Any) -> "Settings":
+        """From options as a user gives them: all on one level, with paths of any type."""
+        names = [setting.name for setting in fields(MinimizerSettings)]
+        minimizers = MinimizerSettings(**{name: options.pop(name) for name in names if name in options})
+        if not os.fspath(out):
+            raise UsageError("The output folder's name is empty. Give one with -o.")
+        tmp_dir = Path(tmp_dir) if tmp_dir else None
+        return cls(Path(out), hifi=_paths(hifi), tmp_dir=tmp_dir, minimizers=minimizers, **options)
+
+
+def advanced_settings() -> list[Field[Any]]:
+    """The method's parameters. The metadata of each holds its `type` and its `help`."""
+    return [setting for group in (MinimizerSettings, Settings) for setting in fields(group) if setting.metadata]
+
+
+def _paths(given: Paths) -> tuple[Path, ...]:
+    return (Path(given),) if isinstance(given, str | os.PathLike) else tuple(map(Path, given))

@@ -1,0 +1,157 @@
+"""The command line. Whatever is slow to import loads only once a command runs."""
+
+import errno
+import os
+import shlex
+import sys
+from collections.abc import Iterator, Sequence
+from itertools import groupby
+from pathlib import Path
+from typing import Any
+
+import click
+
+from hybridasm import __version__
+from hybridasm.runtime.errors import HybridasmError, UsageError
+from hybridasm.runtime.interrupt import INTERRUPTED, prompt_interrupt
+from hybridasm.runtime.resources import quiet_blas_threads
+from hybridasm.settings import STOPS, Settings, advanced_settings, option_name
+
+DONE, FAILED, BAD_USAGE = 0, 1, 2
+RESUME = "then run the same command to resume."
+
+
+class FilesOption(click.Option):
+    """Repeatable, and takes every value up to the next option, so that a shell glob works."""
+
+    def __init__(self, *names: Any, **details: Any) -> None:
+        super().__init__(*names, **{**details, "multiple": True, "metavar": "FILE..."})
+
+
+class AdvancedOption(click.Option):
+    """A parameter of the method, which the help lists apart."""
+
+
+class Command(click.Command):
+    """A command that understands those two kinds of option."""
+
+    def parse_args(self, ctx: click.Context, args: list[str]) -> list[str]:
+        names = {name for option in self.params if isinstance(option, FilesOption) for name in option.opts}
+        return super().parse_args(ctx, list(_one_file_each(args, names, ctx)))
+
+    def format_options(self, ctx: click.Context, formatter: click.HelpFormatter) -> None:
+        options = sorted(self.get_params(ctx), key=_heading, reverse=True)
+        for heading, group in groupby(options, _heading):
+            with formatter.section(heading):
+                formatter.write_dl([record for option in group if (record := option.get_help_record(ctx))])
+
+
+def _heading(option: click.Parameter) -> str:
+    return "Advanced options" if isinstance(option, AdvancedOption) else "Options"
+
+
+def _is_option(word: str) -> bool:
+    return word.startswith("-") and word != "-"
+
+
+def _one_file_each(words: list[str], names: set[str], context: click.Context) -> Iterator[str]:
+    """Turn `--hifi A B` into `--hifi=A --hifi=B`, which click can parse."""
+    current = ""
+    for word, following in zip(words, [*words[1:], "--"], strict=False):
+        if _is_option(word):
+            current = word.partition("=")[0]
+        if word not in names:
+            yield f"{current}={word}" if current in names and not _is_option(word) else word
+        elif _is_option(following):
+            raise click.UsageError(f"Option '{word}' requires at least one file.", context)
+
+
+def _advanced_options() -> list[click.Parameter]:
+    return [
+        AdvancedOption([option_name(setting.name)], default=setting.default, show_default=True, **setting.metadata)
+        for setting in advanced_settings()
+    ]
+
+
+_threads_option = click.option(
+    "-t", "--threads", type=click.IntRange(min=1), metavar="N", help="Default: as many as this process may use."
+)
+_version_option = click.version_option(__version__, message="hybridasm %(version)s")
+
+
+@click.group(context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 110})
+@_version_option
+def hybridasm() -> None:
+    """Assemble metagenomes."""
+
+
+@hybridasm.command(cls=Command, params=_advanced_options())
+@click.option("-o", "--out", required=True, metavar="FOLDER", help="New, empty, or holding an earlier run.")
+@click.option("--hifi", cls=FilesOption, help="PacBio HiFi reads; - is standard input. Several files co-assemble.")
+@_threads_option
+@click.option(
+    "--tmp-dir", metavar="FOLDER", help="Where to keep the packed reads. Default: work/ in the output folder."
+)
+@click.option("--keep-work", is_flag=True, help="Keep the checkpoints after a successful run.")
+@click.option("--stop-after", type=click.Choice(STOPS), help="Write the outputs that exist after this stage, and stop.")
+@_version_option
+@click.pass_obj
+def assemble(command: str, /, **options: Any) -> None:
+    """Assemble reads into polished contigs.
+
+    Running the same command again resumes from the last finished stage.
+    """
+    settings = Settings.of(**options)
+    from hybridasm.pipeline import run
+
+    run(settings, command)
+
+
+@hybridasm.command()
+@click.option("-o", "--out", type=Path, metavar="FOLDER", help="Keep the reads and the assembly here.")
+@_threads_option
+def demo(out: Path | None, threads: int | None) -> None:
+    """Assemble a bundled mock community and score the result."""
+    from hybridasm.mock.demo import run_demo
+
+    click.echo(run_demo(out, threads))
+
+
+def main(arguments: Sequence[str] | None = None) -> int:
+    """Run a command and return its exit code. Only here do errors become messages."""
+    words = list(sys.argv[1:] if arguments is None else arguments)
+    command = shlex.join(["hybridasm", *words])
+    quiet_blas_threads()
+    try:
+        # Not click's own main, which would report any EOFError as an interruption.
+        with prompt_interrupt(), hybridasm.make_context("hybridasm", words, obj=command) as context:
+            hybridasm.invoke(context)
+    except click.exceptions.Exit as stop:
+        return stop.exit_code
+    except click.ClickException as error:
+        error.show()
+        return error.exit_code
+    except UsageError as error:
+        return _fail(BAD_USAGE, str(error))
+    except HybridasmError as error:
+        return _fail(FAILED, str(error))
+    except OSError as error:
+        return _fail(FAILED, _explain(error))
+    except MemoryError:
+        return _fail(FAILED, f"Out of memory. Allow more or use fewer threads, {RESUME}")
+    except KeyboardInterrupt:
+        click.echo("Interrupted. Run the same command to resume.", err=True)
+        return INTERRUPTED
+    return DONE
+
+
+def _fail(code: int, message: str) -> int:
+    click.echo(f"Error: {message}", err=True)
+    return code
+
+
+def _explain(error: OSError) -> str:
+    place = f"{os.fsdecode(error.filename)}: " if isinstance(error.filename, str | bytes | os.PathLike) else ""
+    if error.errno in (errno.ENOSPC, errno.EDQUOT, errno.EFBIG):
+        return f"{place}{error.strerror}. Make room in the output folder or choose another --tmp-dir, {RESUME}"
+    return f"{place}{error.strerror or error}. Put that right, {RESUME}"

@@ -1,0 +1,159 @@
+"""Stages that are computed only when needed, and only once across reruns.
+
+A checkpoint is a folder named after its stage and a key. The key is a hash of the package's code,
+the stage's options and the keys of the stages that it needs, so a change redoes just what follows
+from it. A seal with the checksum of every file is written last: a folder without a matching seal,
+whether unfinished or damaged, is computed again.
+"""
+
+import hashlib
+import json
+import logging
+import os
+import re
+import secrets
+import shutil
+import stat
+from collections.abc import Callable, Sequence
+from contextlib import suppress
+from dataclasses import dataclass
+from functools import cached_property
+from pathlib import Path
+from typing import Any, Generic, TypeVar
+
+from hybridasm.runtime.checksums import checksums
+from hybridasm.runtime.errors import HybridasmError
+from hybridasm.runtime.kernel import source_digest
+from hybridasm.runtime.resources import Meter
+from hybridasm.runtime.values import load_value, save_value
+
+Value = TypeVar("Value")
+
+_SEAL = "seal.json"
+_CHECKPOINT_NAME = re.compile(r"(?P<stage>.+)-[0-9a-f]{24}")
+
+log = logging.getLogger("hybridasm")
+
+
+def file_identity(path: Path) -> object:
+    """What changes when an input does. A stream cannot be read twice to compare, so it never matches."""
+    if path != Path("-") and stat.S_ISREG((status := path.stat()).st_mode):
+        return os.path.realpath(path), status.st_size, status.st_mtime_ns
+    return secrets.token_hex()
+
+
+@dataclass
+class Stage(Generic[Value]):
+    """A step of a run. Nothing is read or computed until its value is asked for."""
+
+    name: str
+    key: str
+    root: Path
+    needs: Sequence["Stage[Any]"]
+    make: Callable[..., Value]
+    """Given an empty folder and the values of `needs`, it returns the value and leaves it in the folder."""
+    reopen: Callable[[Path], Value]
+    describe: Callable[[Value], str]
+
+    @property
+    def folder(self) -> Path:
+        return self.root / f"{self.name}-{self.key}"
+
+    @cached_property
+    def value(self) -> Value:
+        if _is_sealed(self.folder):
+            value = self.reopen(self.folder)
+            log.info("%s: %s (resumed from its checkpoint)", self.name, self.describe(value))
+            return value
+        if self.folder.exists():
+            log.info("%s: its checkpoint is unfinished or damaged, and will be computed again", self.name)
+        _remove_checkpoints(self.root, self.name)
+        inputs = [stage.value for stage in self.needs]
+        log.debug("%s: started", self.name)
+        with Meter() as meter:
+            self.folder.mkdir(parents=True)
+            value = self.make(self.folder, *inputs)
+            (self.folder / _SEAL).write_bytes(_seal_of(self.folder))
+        log.info("%s: %s (%s)", self.name, self.describe(value), meter)
+        return value
+
+
+class Checkpoints:
+    """The stages of one run, kept in `work`. The bulky ones go under `tmp_dir` if there is one."""
+
+    def __init__(self, work: Path, tmp_dir: Path | None = None) -> None:
+        self._work = work
+        self._bulk = _private_folder(tmp_dir, work) if tmp_dir else work
+
+    def stage(
+        self,
+        name: str,
+        compute: Callable[..., Value],
+        *,
+        needs: Sequence[Stage[Any]] = (),
+        options: object = None,
+        describe: Callable[[Value], str],
+    ) -> Stage[Value]:
+        """The stage `compute(*values of needs)`. The repr of `options` must show all else that affects it."""
+
+        def make(folder: Path, *inputs: Any) -> Value:
+            value = compute(*inputs)
+            save_value(value, folder)
+            return value
+
+        return Stage(name, _key(name, options, needs), self._work, needs, make, load_value, describe)
+
+    def folder_stage(
+        self,
+        name: str,
+        fill: Callable[[Path], Value],
+        reopen: Callable[[Path], Value],
+        *,
+        options: object,
+        describe: Callable[[Value], str],
+    ) -> Stage[Value]:
+        """A stage that writes its own, bulky, folder."""
+        return Stage(name, _key(name, options, ()), self._bulk, (), fill, reopen, describe)
+
+    def remove(self) -> None:
+        """Remove every checkpoint, and their folders unless a user has put something else there."""
+        for root in (self._bulk, self._work):
+            _remove_checkpoints(root)
+            with suppress(OSError):
+                root.rmdir()
+
+
+def _digest(value: object) -> str:
+    return hashlib.sha256(ascii(value).encode()).hexdigest()[:24]
+
+
+def _key(name: str, options: object, needs: Sequence[Stage[Any]]) -> str:
+    return _digest((source_digest(), name, options, [stage.key for stage in needs]))
+
+
+def _private_folder(tmp_dir: Path, work: Path) -> Path:
+    """A folder that a rerun finds again, and that runs with other outputs do not share."""
+    folder = tmp_dir / f"hybridasm-{_digest(os.path.realpath(work))}"
+    folder.mkdir(mode=0o700, parents=True, exist_ok=True)
+    if folder.is_symlink() or folder.stat().st_uid != os.getuid():
+        raise HybridasmError(f"{folder} is not your own folder. Choose another --tmp-dir.")
+    return folder
+
+
+def _seal_of(folder: Path) -> bytes:
+    files = sorted(path for path in folder.rglob("*") if path.is_file() and path != folder / _SEAL)
+    return json.dumps(checksums(folder, files)).encode()
+
+
+def _is_sealed(folder: Path) -> bool:
+    try:
+        return (folder / _SEAL).read_bytes() == _seal_of(folder)
+    except OSError:
+        return False
+
+
+def _remove_checkpoints(root: Path, stage: str | None = None) -> None:
+    for folder in list(root.glob("*")):
+        if (name := _CHECKPOINT_NAME.fullmatch(folder.name)) and stage in (None, name["stage"]):
+            # On a network file system, a file that is still mapped keeps its folder alive.
+            shutil.rmtree(folder, ignore_errors=stage is None)

@@ -1,0 +1,50 @@
+"""Makes Ctrl-C stop the process within seconds, whatever its threads are doing."""
+
+import os
+import signal
+import threading
+from collections.abc import Iterator
+from contextlib import contextmanager
+
+INTERRUPTED = 130
+"""The exit code after Ctrl-C, as shells give it."""
+
+GRACE_SECONDS = 2.0
+"""Time for running tasks to end. One that is compiling, or waiting on a pipe, may take far longer."""
+
+_STANDARD_ERROR = 2
+_SHOW_CURSOR = b"\x1b[?25h\n"
+
+
+@contextmanager
+def prompt_interrupt() -> Iterator[None]:
+    """Ctrl-C raises KeyboardInterrupt as usual, and ends the process if the block is slow to unwind.
+
+    That is safe because checkpoints and outputs survive a kill at any moment.
+    """
+    in_main_thread = threading.current_thread() is threading.main_thread()
+    if not in_main_thread or signal.getsignal(signal.SIGINT) is not signal.default_int_handler:
+        yield
+        return
+    deadline = threading.Timer(GRACE_SECONDS, _leave)
+
+    def interrupt(*_: object) -> None:
+        signal.signal(signal.SIGINT, lambda *_: _leave())
+        deadline.start()
+        raise KeyboardInterrupt
+
+    signal.signal(signal.SIGINT, interrupt)
+    try:
+        yield
+    finally:
+        deadline.cancel()
+        signal.signal(signal.SIGINT, signal.default_int_handler)
+
+
+def _leave() -> None:
+    try:
+        if os.isatty(_STANDARD_ERROR):
+            os.write(_STANDARD_ERROR, _SHOW_CURSOR)  # The progress bar hid it.
+        os.write(_STANDARD_ERROR, b"Interrupted. Run the same command to resume.\n")
+    finally:
+        os._exit(INTERRUPTED)

@@ -1,0 +1,58 @@
+"""Where the package's messages go during a run: all to the log file, and INFO upwards to standard error."""
+
+import logging
+import sys
+from collections.abc import Iterator
+from contextlib import contextmanager, suppress
+from pathlib import Path
+
+from hybridasm.runtime.errors import HybridasmError
+
+log = logging.getLogger("hybridasm")
+
+
+class _FileHandler(logging.FileHandler):
+    def handleError(self, record: logging.LogRecord) -> None:
+        """Say nothing of a full disk: the next checkpoint reports it clearly."""
+        if not isinstance(sys.exception(), OSError):
+            super().handleError(record)
+
+
+class _ConsoleHandler(logging.Handler):
+    def emit(self, record: logging.LogRecord) -> None:
+        prefix = "Warning: " if record.levelno >= logging.WARNING else ""
+        # Look the stream up each time, since a progress bar replaces it. A closed one must not end the run.
+        with suppress(OSError, ValueError):
+            print(prefix + record.getMessage(), file=sys.stderr, flush=True)
+
+
+@contextmanager
+def logging_to(path: Path) -> Iterator[None]:
+    """Append the block's messages, and whatever ends it early, to a file. Then put logging back as it was."""
+    file = _FileHandler(path, encoding="utf-8", errors="backslashreplace")
+    file.setFormatter(logging.Formatter("%(asctime)s %(levelname)-7s %(message)s", "%Y-%m-%d %H:%M:%S"))
+    handlers = (file, _ConsoleHandler(logging.INFO))
+    level, propagate, disabled = log.level, log.propagate, log.disabled
+    log.setLevel(logging.DEBUG)
+    log.propagate = log.disabled = False
+    for handler in handlers:
+        log.addHandler(handler)
+    try:
+        yield
+    except BaseException as error:
+        file.handle(_record_of(error))
+        raise
+    finally:
+        for handler in handlers:
+            log.removeHandler(handler)
+        log.setLevel(level)
+        log.propagate, log.disabled = propagate, disabled
+        with suppress(OSError):
+            file.close()
+
+
+def _record_of(error: BaseException) -> logging.LogRecord:
+    """Why the run stopped, with a traceback only if the fault is the program's."""
+    foreseen = isinstance(error, HybridasmError | OSError | MemoryError | KeyboardInterrupt)
+    trace = None if foreseen else (type(error), error, error.__traceback__)
+    return log.makeRecord(log.name, logging.ERROR, "", 0, "Stopped: %s", (str(error) or type(error).__name__,), trace)

@@ -1,0 +1,91 @@
+"""What the process may use, and what it has used."""
+
+import math
+import os
+import resource
+import sys
+import threading
+import time
+from collections.abc import Iterator
+from contextlib import suppress
+from pathlib import Path
+from typing import Self
+
+SAMPLE_SECONDS = 0.1
+"""How often a stage's memory is sampled: too seldom to cost time, often enough to see any large array."""
+
+
+def quiet_blas_threads() -> None:
+    """Stop BLAS from starting a thread per core, each of which spins. Call it before numpy loads."""
+    for name in ("OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS", "VECLIB_MAXIMUM_THREADS"):
+        os.environ.setdefault(name, "1")
+
+
+def available_threads(root: Path = Path("/")) -> int:
+    """The cores that the process may run on, or fewer if a control group rations its CPU time."""
+    cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
+    quotas = (_cpu_quota(group) for group in _control_groups(root))
+    return min([cores, *(math.ceil(quota) for quota in quotas if quota > 0)])
+
+
+def _control_groups(root: Path) -> Iterator[Path]:
+    """The folders of the process's CPU control groups and of their ancestors, whose limits also bind."""
+    try:
+        memberships = os.fsdecode((root / "proc/self/cgroup").read_bytes()).splitlines()
+    except OSError:
+        return
+    for membership in memberships:
+        controllers, _, name = membership.partition(":")[2].partition(":")
+        if not controllers or "cpu" in controllers.split(","):
+            mount = root / "sys/fs/cgroup" / ("cpu" if controllers else "")
+            group = Path(name.lstrip("/"))
+            yield from (mount / folder for folder in (group, *group.parents))
+
+
+def _cpu_quota(group: Path) -> float:
+    """A control group's limit in cores, for version 2 or 1. Not positive where it has none."""
+    for names in (["cpu.max"], ["cpu.cfs_quota_us", "cpu.cfs_period_us"]):
+        with suppress(OSError, ValueError):
+            quota, period = " ".join((group / name).read_text() for name in names).split()
+            return int(quota) / int(period)
+    return 0
+
+
+class Meter:
+    """The wall time, CPU time and peak memory of a block. Print it after the block has ended."""
+
+    def __enter__(self) -> Self:
+        self._started, self._cpu_started = time.perf_counter(), time.process_time()
+        self._earlier_peak = _process_peak()
+        self.peak_bytes = _resident_bytes()
+        self._ended = threading.Event()
+        self._sampler = threading.Thread(target=self._sample, name="hybridasm-meter", daemon=True)
+        self._sampler.start()
+        return self
+
+    def __exit__(self, *exception: object) -> None:
+        self._ended.set()
+        self._sampler.join()
+        self.seconds = time.perf_counter() - self._started
+        self.cpu_seconds = time.process_time() - self._cpu_started
+        # The system's own figure is exact, but tells of this block only if the block set a record.
+        if (peak := _process_peak()) > self._earlier_peak:
+            self.peak_bytes = peak
+
+    def __str__(self) -> str:
+        return f"{self.seconds:.1f} s, {self.cpu_seconds:.1f} CPU s, peak memory {self.peak_bytes / 1e6:,.0f} MB"
+
+    def _sample(self) -> None:
+        while not self._ended.wait(SAMPLE_SECONDS):
+            self.peak_bytes = max(self.peak_bytes, _resident_bytes())
+
+
+def _process_peak() -> int:
+    return resource.getrusage(resource.RUSAGE_SELF).ru_maxrss * (1 if sys.platform == "darwin" else 1024)
+
+
+def _resident_bytes() -> int:
+    try:
+        return int(Path("/proc/self/statm").read_text().split()[1]) * resource.getpagesize()
+    except OSError:
+        return _process_peak()

@@ -1,0 +1,1 @@
+"""Turns the last Assembly into the files that users read."""

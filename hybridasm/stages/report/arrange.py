@@ -1,0 +1,79 @@
+"""Puts contigs in an order and an orientation that depend on their sequences, not on how they were found."""
+
+from dataclasses import replace
+
+import numpy as np
+from numpy.typing import NDArray
+
+from hybridasm.assembly import Assembly, Circular, Links
+from hybridasm.runtime.kernel import kernel
+from hybridasm.sequence.bases import UNKNOWN, Codes, Sequences, reverse_complement_in_place
+from hybridasm.stages.report.rotation import rotate_circle
+
+
+def arrange(assembly: Assembly) -> Assembly:
+    """The contigs as users see them: oriented, rotated and longest first. It copies the bases once.
+
+    Only proven circles are rotated. One that is merely possible keeps its doubtful join at its ends.
+    """
+    arranged = assembly.take(np.lexsort((-assembly.depth, -assembly.sequences.lengths)))
+    flipped = np.zeros(len(arranged), np.int64)
+    _orient(arranged.sequences, flipped)
+    for circle in np.flatnonzero(arranged.circular == Circular.YES):
+        rotate_circle(arranged.sequences.at(circle))
+    source, target, overlap = arranged.links
+    links = Links(source ^ flipped[source >> 1], target ^ flipped[target >> 1], overlap)
+    arranged = _sort_equal_lengths(replace(arranged, links=links))
+    return replace(arranged, links=_final_links(arranged))
+
+
+@kernel
+def _orient(sequences: Sequences, flipped: NDArray[np.int64]) -> None:
+    """Turn each sequence, in place, to the strand that sorts first."""
+    for index in range(len(flipped)):
+        codes = sequences.codes[sequences.offsets[index] : sequences.offsets[index + 1]]
+        if _reverse_sorts_first(codes):
+            reverse_complement_in_place(codes)
+            flipped[index] = 1
+
+
+@kernel(inline=True)
+def _reverse_sorts_first(codes: Codes) -> bool:
+    for at in range(len(codes)):
+        opposite = codes[len(codes) - 1 - at]
+        complement = UNKNOWN if opposite == UNKNOWN else 3 - opposite
+        if complement != codes[at]:
+            return complement < codes[at]
+    return False
+
+
+def _sort_equal_lengths(assembly: Assembly) -> Assembly:
+    """Sort each run of equally long contigs by sequence, moving the bases in place."""
+    codes, offsets = assembly.sequences
+    order = np.arange(len(assembly))
+    lengths, firsts, counts = np.unique(assembly.sequences.lengths, return_index=True, return_counts=True)
+    tied = (counts > 1) & (lengths > 0)
+    for length, first, end in zip(lengths[tied], firsts[tied], (firsts + counts)[tied], strict=True):
+        rows = codes[offsets[first] : offsets[end]].view(f"V{length}")
+        ranking = np.argsort(rows, kind="stable")
+        rows[:] = rows[ranking]
+        order[first:end] = first + ranking
+    without_bases = replace(assembly, sequences=Sequences(codes[:0], np.zeros_like(offsets)))
+    return replace(without_bases.take(order), sequences=assembly.sequences)
+
+
+def _final_links(assembly: Assembly) -> Links:
+    """Each link once, sorted, with a self-link on each circle.
+
+    A proven circle has no other: the ends at which they were attached are gone.
+    """
+    links, rotated = assembly.links, assembly.circular == Circular.YES
+    links = links.where(~rotated[links.source >> 1] & ~rotated[links.target >> 1])
+    circles = 2 * np.flatnonzero(assembly.circular != Circular.NO)
+    source, target = np.concatenate([circles, links.source]), np.concatenate([circles, links.target])
+    overlap = np.concatenate([np.zeros_like(circles), links.overlap])
+    mirrored = target ^ 1 < source
+    source, target = np.where(mirrored, target ^ 1, source), np.where(mirrored, source ^ 1, target)
+    order = np.lexsort((overlap, target, source))
+    links = Links(source[order], target[order], overlap[order])
+    return links.where((np.diff(links.source, prepend=-1) != 0) | (np.diff(links.target, prepend=-1) != 0))

@@ -1,0 +1,279 @@
+"""The command line, the output folder and resuming, with quick stand-ins for the assembly stages."""
+
+import errno
+import logging
+import os
+import shutil
+import subprocess
+import sys
+from pathlib import Path
+
+import numpy as np
+import pytest
+
+import hybridasm
+from hybridasm import pipeline
+from hybridasm.assembly import Assembly
+from hybridasm.cli import assemble as assemble_command
+from hybridasm.cli import main
+from hybridasm.runtime import checkpoints
+from hybridasm.runtime.output_folder import OutputFolder
+from hybridasm.sequence.bases import Sequences, encode
+from hybridasm.sequence.minimizers import Scheme, Sketch
+from hybridasm.settings import Settings
+from hybridasm.stages.mdbg.survey import SketchedReads
+from hybridasm.stages.report.outputs import OUTPUTS
+
+ROOT = Path(hybridasm.__file__).parents[1]
+ALL_STAGES = ["ingest", "sketch_reads", "assemble_draft", "polish", "purge_duplicates"]
+OUT = Path("out")
+
+
+class Store:
+    def __init__(self, folder):
+        self.reads = (folder / "reads").read_text().split()
+        self.lengths = np.array([len(read) for read in self.reads])
+
+
+class Stages:
+    """Turns each read into a contig, notes which stages ran, and fails on demand."""
+
+    def __init__(self):
+        self.ran, self.errors = [], {}
+
+    def run(self, *options):
+        self.ran = []
+        return main(["assemble", "-o", "out", "--hifi", "reads.fa", *options])
+
+    def watch(self, name):
+        def watched(*arguments):
+            self.ran.append(name)
+            if name in self.errors:
+                raise self.errors.pop(name)
+            return getattr(self, name)(*arguments)
+
+        return watched
+
+    def ingest(self, files, folder, workers):
+        (folder / "reads").write_text(files[0].path.read_text().replace(">r", ""))
+        return Store(folder)
+
+    def sketch_reads(self, store, settings, workers):
+        sketch = Sketch.join([])._replace(offsets=np.zeros(len(store.reads) + 1, np.int64))
+        return SketchedReads(sketch, Scheme(15, 0.01), np.zeros(len(store.reads)))
+
+    def assemble_draft(self, store, reads, settings, workers):
+        return Assembly.of(Sequences.of(encode(read) for read in store.reads if len(read) > 3))
+
+    def polish(self, assembly, *_):
+        return assembly
+
+    purge_duplicates = polish
+
+
+@pytest.fixture
+def stages(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    Path("reads.fa").write_text(">r\nAACCA\n>r\nACGGTCA\n")
+    stages = Stages()
+    for name in ALL_STAGES:
+        monkeypatch.setattr(pipeline, name, stages.watch(name))
+    monkeypatch.setattr(pipeline, "ReadStore", Store)
+    monkeypatch.setattr(pipeline, "trim_overlaps", lambda assembly: assembly)
+    return stages
+
+
+def outputs():
+    return {path.name: path.read_bytes() for path in OUT.glob("*assembly*")}
+
+
+def test_a_run_leaves_outputs_and_a_log(stages, capsys):
+    assert stages.run("--stop-after", "contigs") == 0
+    assert stages.ran == ALL_STAGES
+    assert set(os.listdir(OUT)) == {".hybridasm", "hybridasm.log", *OUTPUTS}
+    log, console = (OUT / "hybridasm.log").read_text(), capsys.readouterr()
+    assert f"hybridasm {hybridasm.__version__}" in log
+    assert "Command: hybridasm assemble -o out --hifi reads.fa" in log
+    assert log.count("CPU s, peak memory") == len([*ALL_STAGES, "report", "whole run"])
+    assert "draft: 2 contigs" in console.err and "Command" not in console.err and not console.out
+
+
+def test_the_python_call_gives_the_same_and_leaves_logging_alone(stages):
+    stages.run()
+    logger = logging.getLogger("hybridasm")
+    before = (logger.level, logger.propagate, list(logger.handlers))
+    result = hybridasm.assemble("other, é", hifi="reads.fa", threads=1, min_k_prime=5)
+    assert (result.contigs, result.bases, result.longest) == (2, 12, 7)
+    assert {path.name: path.read_bytes() for path in (result.fasta, result.table, result.gfa)} == outputs()
+    assert "min_k_prime=5" in result.log.read_text()
+    assert (logger.level, logger.propagate, logger.handlers) == before
+
+
+@pytest.mark.parametrize("failing", ALL_STAGES)
+@pytest.mark.parametrize(
+    ("error", "code", "message"),
+    [
+        (KeyboardInterrupt(), 130, "Interrupted"),
+        (OSError(errno.ENOSPC, "No space left on device"), 1, "Make room"),
+        (MemoryError(), 1, "Out of memory"),
+        (hybridasm.InputError("a cut record"), 1, "a cut record"),
+    ],
+)
+def test_a_stopped_run_says_why_and_resumes(stages, capsys, failing, error, code, message):
+    stages.run()
+    expected = outputs()
+    os.utime("reads.fa", ns=(1, 1))
+    stages.errors[failing] = error
+    assert stages.run() == code
+    assert message in capsys.readouterr().err
+    assert not outputs()
+    assert "Stopped" in (OUT / "hybridasm.log").read_text()
+    assert stages.run("-t", "3") == 0
+    assert stages.ran == ALL_STAGES[ALL_STAGES.index(failing) :]
+    assert outputs() == expected
+
+
+def test_a_failure_while_writing_leaves_no_output(stages, monkeypatch):
+    def full(*_):
+        raise OSError(errno.ENOSPC, "No space left on device")
+
+    with monkeypatch.context() as patch:
+        patch.setitem(OUTPUTS, "assembly.gfa", full)
+        assert stages.run() == 1
+    assert not outputs()
+    assert (stages.run(), stages.ran, len(outputs())) == (0, [], len(OUTPUTS))
+
+
+def test_a_change_redoes_only_what_it_affects(stages, monkeypatch):
+    stages.run("--keep-work")
+    stages.run("--keep-work", "--purge-identity", "0.9")
+    assert stages.ran == ["purge_duplicates"]
+    stages.run("--keep-work", "--density", "0.02")
+    assert stages.ran == ALL_STAGES[1:]
+    monkeypatch.setattr(checkpoints, "source_digest", lambda: "another version")
+    stages.run("--keep-work", "--density", "0.02")
+    assert stages.ran == ALL_STAGES
+    assert len(os.listdir(OUT / "work")) == len(ALL_STAGES)
+
+
+def test_any_damaged_checkpoint_file_is_computed_again(stages):
+    stages.run("--keep-work")
+    expected = outputs()
+    for path in [path for path in OUT.glob("work/purge-*/*") if path.stat().st_size]:
+        content = path.read_bytes()
+        path.write_bytes(content[:-1] + bytes([content[-1] ^ 1]))
+        stages.run("--keep-work")
+        assert (stages.ran, outputs()) == (["purge_duplicates"], expected)
+    next(OUT.glob("work/reads-*/reads")).write_text("TTTTT")
+    for folder in [*OUT.glob("work/polish-*"), *OUT.glob("work/purge-*")]:
+        shutil.rmtree(folder)
+    stages.run()
+    assert stages.ran == ["ingest", "polish", "purge_duplicates"]
+
+
+def test_a_finished_run_is_not_repeated_unless_its_outputs_changed(stages, capsys):
+    first = hybridasm.assemble("out", hifi=["reads.fa"])
+    expected = outputs()
+    assert (stages.run(), stages.ran) == (0, [])
+    assert "already finished" in capsys.readouterr().err
+    assert hybridasm.assemble("out", hifi=["reads.fa"]) == first
+    first.fasta.write_bytes(expected["assembly.fasta"].lower())
+    stages.run()
+    assert (stages.ran, outputs()) == (ALL_STAGES, expected)
+
+
+def test_a_stream_is_never_resumed(tmp_path):
+    os.mkfifo(tmp_path / "pipe")
+    for path in (Path("-"), tmp_path / "pipe"):
+        assert checkpoints.file_identity(path) != checkpoints.file_identity(path)
+
+
+def test_the_reads_go_to_the_temporary_folder_until_the_run_is_done(stages):
+    stages.errors["polish"] = KeyboardInterrupt()
+    stages.run("--tmp-dir", "scratch")
+    assert list(Path("scratch").glob("*/reads-*")) and not list(OUT.glob("work/reads-*"))
+    stages.run("--tmp-dir", "scratch")
+    assert stages.ran == ["polish", "purge_duplicates"]
+    assert not os.listdir("scratch")
+
+
+def test_an_empty_assembly_succeeds_with_a_reason(stages, capsys):
+    Path("reads.fa").write_text(">r\nAC\n")
+    assert stages.run() == 0
+    assert "Warning: Nothing was assembled: only 0 of 1 reads" in capsys.readouterr().err
+    assert outputs()["assembly.fasta"] == b""
+
+
+@pytest.mark.parametrize("name", ["notes.txt", "assembly.fasta", "hybridasm.log"])
+def test_a_folder_with_other_files_is_refused_untouched(stages, capsys, name):
+    OUT.mkdir()
+    (OUT / name).write_text("mine")
+    assert stages.run() == 2
+    assert name in capsys.readouterr().err
+    assert {path.name: path.read_text() for path in OUT.iterdir()} == {name: "mine"}
+
+
+def test_a_folder_in_use_is_refused(stages, capsys):
+    with OutputFolder(OUT, []):
+        assert stages.run() == 1
+    assert "Another run" in capsys.readouterr().err
+    assert stages.run() == 0
+
+
+def test_users_files_survive_a_rerun(stages):
+    stages.run("--keep-work")
+    expected = outputs()
+    mine = [OUT / "more.fa", OUT / "work" / "mine.fa"]
+    for path in mine:
+        shutil.copy("reads.fa", path)
+    os.symlink("out/assembly.fasta", "alias.fa")
+    assert (stages.run("alias.fa"), stages.run("missing.fa"), outputs()) == (2, 1, expected)
+    assert (stages.run("out/more.fa"), stages.ran) == (0, ALL_STAGES)
+    assert all(path.exists() for path in mine)
+
+
+def test_a_files_option_takes_every_value_up_to_the_next_option():
+    words = ["--hifi", "a", "-", "b=c", "-t", "2", "--hifi=d e", "f", "-o", "out", "--hifi", "g"]
+    settings = Settings.of(**assemble_command.make_context("assemble", words).params)
+    assert settings == Settings(OUT, tuple(map(Path, ["a", "-", "b=c", "d e", "f", "g"])), threads=2)
+
+
+@pytest.mark.parametrize(
+    ("options", "message"),
+    [
+        ("--hifi", "at least one file"),
+        ("--hifi -t 2", "at least one file"),
+        ("- -", "only once"),
+        ("-t 0", "--threads"),
+        ("-t 2 stray", "stray"),
+        ("--minimizer-length 14", "odd"),
+        ("--density nan", "--density"),
+        ("--min-k-prime 6 --max-k-prime 5", "at least 6"),
+        ("--abundance-ratio 0", "--abundance-ratio"),
+        ("--purge-identity 99", "--purge-identity"),
+        ("--stop-after lunch", "--stop-after"),
+        ("-o reads.fa", "not a folder"),
+    ],
+)
+def test_bad_usage(stages, capsys, options, message):
+    assert stages.run(*options.split()) == 2
+    assert message in capsys.readouterr().err
+    assert not OUT.exists()
+
+
+def test_help_loads_nothing_slow():
+    script = """
+import sys
+from hybridasm.cli import main
+assert main(["--version"]) == main(["--help"]) == main(["assemble", "--help"]) == 0
+assert main([]) == main(["assemble", "-o", "out"]) == 2
+assert not {"numpy", "numba", "rich"} & set(sys.modules)
+"""
+    text = subprocess.run([sys.executable, "-c", script], cwd=ROOT, check=True, capture_output=True, text=True).stdout
+    assert text.startswith(f"hybridasm {hybridasm.__version__}\n")
+    assert text.index("--hifi") < text.index("Advanced options") < text.index("--density")
+
+
+def test_the_reference_lists_every_option():
+    reference = (ROOT / "docs" / "reference.md").read_text()
+    assert [option.opts for option in assemble_command.params if f"`{option.opts[-1]}" not in reference] == []

@@ -1,0 +1,139 @@
+"""The order, orientation and text of the outputs."""
+
+import io
+from dataclasses import replace
+
+import numpy as np
+import pytest
+
+from hybridasm.assembly import Assembly, Circular, Flag, Links
+from hybridasm.formats import letters
+from hybridasm.sequence.bases import Sequences, decode, encode, reverse_complement
+from hybridasm.stages.report.arrange import arrange
+from hybridasm.stages.report.outputs import output_writers
+from hybridasm.stages.report.rotation import _smallest_rotation, rotate_circle
+from hybridasm.stages.report.statistics import Totals
+
+
+def assembly_of(texts, links=(), **columns):
+    assembly = Assembly.of(Sequences.of(map(encode, texts)))
+    columns = {name: np.array(values, getattr(assembly, name).dtype) for name, values in columns.items()}
+    return replace(assembly, links=Links(*np.array(links, np.int64).reshape(-1, 3).T), **columns)
+
+
+def written(assembly):
+    texts = {}
+    for name, write in output_writers(assembly).items():
+        write(file := io.BytesIO())
+        texts[name] = file.getvalue().decode()
+    return texts
+
+
+def flip(text):
+    return decode(reverse_complement(encode(text)))
+
+
+def rotated(text):
+    rotate_circle(codes := encode(text))
+    return decode(codes)
+
+
+def random_text(random, length):
+    return "".join(random.choice(list("ACGT"), length))
+
+
+@pytest.mark.parametrize("batch", [3, 1000])
+def test_the_three_files_exactly(batch, monkeypatch):
+    monkeypatch.setattr(letters, "BATCH_BASES", batch)
+    assembly = assembly_of(
+        ["GGTTT", "AANNCNGGG", "CCCC", "AAC"],
+        links=[(2, 0, 2)],
+        depth=[2, 35.24, 7, 1],
+        circular=[Circular.NO, Circular.NO, Circular.YES, Circular.POSSIBLE],
+        join_reads=[0, 0, 6, 1],
+        flags=[Flag.REPEAT_CUT, 0, 0, 0],
+    )
+    circle = rotated("CCCC")
+    assert written(assembly) == {
+        "assembly.fasta": ">ctg1 length=9 depth=35.2 circular=no\nAANNCNGGG\n"
+        ">ctg2 length=5 depth=2.0 circular=no\nAAACC\n"
+        f">ctg3 length=4 depth=7.0 circular=yes\n{circle}\n"
+        ">ctg4 length=3 depth=1.0 circular=possible\nAAC\n",
+        "assembly.tsv": "name\tlength\tdepth\tgc\tcircular\tjoin_reads\tgaps\tbin\tflags\n"
+        "ctg1\t9\t35.2\t0.6667\tno\t0\t2\t.\t.\n"
+        "ctg2\t5\t2.0\t0.4000\tno\t0\t0\t.\trepeat_cut\n"
+        "ctg3\t4\t7.0\t1.0000\tyes\t6\t0\t.\t.\n"
+        "ctg4\t3\t1.0\t0.3333\tpossible\t1\t0\t.\t.\n",
+        "assembly.gfa": "H\tVN:Z:1.0\n"
+        "S\tctg1\tAANNCNGGG\tLN:i:9\tDP:f:35.2\n"
+        "S\tctg2\tAAACC\tLN:i:5\tDP:f:2.0\n"
+        f"S\tctg3\t{circle}\tLN:i:4\tDP:f:7.0\n"
+        "S\tctg4\tAAC\tLN:i:3\tDP:f:1.0\n"
+        "L\tctg1\t+\tctg2\t-\t2M\n"
+        "L\tctg3\t+\tctg3\t+\t0M\n"
+        "L\tctg4\t+\tctg4\t+\t0M\n",
+    }
+
+
+def test_an_empty_assembly_gives_valid_files():
+    assert [text.count("\n") for text in written(assembly_of([])).values()] == [0, 1, 1]
+    assert Totals.of(assembly_of([])) == (0, 0, 0, 0, 0)
+
+
+def test_totals():
+    assembly = assembly_of(["A" * 2, "A" * 5, "A" * 4], circular=[Circular.YES, Circular.POSSIBLE, Circular.NO])
+    assert Totals.of(assembly) == Totals(contigs=3, circular=1, bases=11, longest=5, n50=4)
+
+
+def test_a_circle_has_one_link_however_the_graph_lists_it():
+    assembly = assembly_of(["ACGGA", "AAC"], links=[(1, 1, 0), (0, 2, 1)], circular=[Circular.YES, Circular.NO])
+    assert np.array(arrange(assembly).links).T.tolist() == [[0, 0, 0]]
+
+
+@pytest.mark.parametrize("seed", range(5))
+def test_outputs_do_not_depend_on_order_or_strand(seed):
+    random = np.random.default_rng(seed)
+    genome = random_text(random, 600)
+    texts = [genome[start : start + 40 + start % 4] for start in range(0, 550, 25)]
+    links = [(2 * at, 2 * at + 2, len(texts[at]) - 25) for at in range(len(texts) - 1)]
+    plain = assembly_of(texts, links, depth=range(len(texts)))
+    flips = random.integers(2, size=len(texts))
+    mixed = assembly_of(
+        [flip(text) if flipped else text for text, flipped in zip(texts, flips, strict=True)],
+        [(target ^ flips[target >> 1] ^ 1, source ^ flips[source >> 1] ^ 1, size) for source, target, size in links],
+        depth=range(len(texts)),
+    ).take(random.permutation(len(texts)))
+    assert written(mixed) == written(plain)
+    assert decode(plain.sequences.codes) == "".join(texts)
+
+    arranged = arrange(mixed)
+    found = [decode(arranged.sequences.at(index)) for index in range(len(arranged))]
+    assert found == sorted((min(text, flip(text)) for text in texts), key=lambda text: (-len(text), text))
+    strands = [strand for text in found for strand in (text, flip(text))]
+    assert len(arranged.links.source) == len(links)
+    for source, target, overlap in zip(*arranged.links, strict=True):
+        assert strands[source][-overlap:] == strands[target][:overlap]
+
+
+@pytest.mark.parametrize("pattern", ["u", "uvuw", "uuu", "uUv", "uU", "uNNv", "A", "ACG", "N"])
+def test_every_rotation_and_strand_of_a_circle_agree(pattern):
+    random = np.random.default_rng(1)
+    parts = {name: random_text(random, 45) for name in "uvw"}
+    parts["U"] = flip(parts["u"])
+    text = "".join(parts.get(name, name) for name in pattern)
+    turns = {strand[at:] + strand[:at] for strand in (text, flip(text)) for at in range(len(text))}
+    (result,) = {rotated(turn) for turn in turns}
+    assert result in turns
+
+
+def test_an_edit_elsewhere_does_not_move_a_circles_start():
+    circle = rotated(random_text(np.random.default_rng(2), 5000))
+    assert rotated(flip(circle[2001:] + circle[:2000])) == circle[:2000] + circle[2001:]
+
+
+def test_smallest_rotation_against_trying_all():
+    random = np.random.default_rng(3)
+    for _ in range(500):
+        ranks = random.integers(2, size=random.integers(1, 12), dtype=np.uint32)
+        turns = [np.roll(ranks, -start).tolist() for start in range(len(ranks))]
+        assert turns[_smallest_rotation(ranks)] == min(turns)
