@@ -1,1 +1,1 @@
-"""Communities with a known truth: simulator, scorer and demo."""
+"""Mock communities: reads simulated from known genomes, and assemblies scored against that truth."""

@@ -1,0 +1,75 @@
+"""What a mock community is: replicons at known depths, and the libraries sequenced from them."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field
+
+from hybridasm.sequence.bases import Codes
+
+CHROMOSOME = 500_000
+"""Bases above which a replicon counts as a chromosome."""
+
+LONG_KINDS = ("hifi", "ont", "noisy")
+PAIRED_KINDS = ("paired-end", "mate-pair")
+
+
+@dataclass(frozen=True, eq=False)
+class Replicon:
+    """A chromosome, plasmid or phage.
+
+    A name of the form `species|strain|number` groups replicons into genomes and those into
+    species. A name without bars is a genome and a species of its own.
+    """
+
+    name: str
+    codes: Codes
+    depth: float
+    circular: bool = True
+
+
+@dataclass(frozen=True)
+class Library:
+    kind: str
+    share: float = 1.0
+    """The library's depth relative to each replicon's."""
+    skew: float = 0.0
+    """The log-normal spread of that share between genomes."""
+    harsh: bool = False
+    """Whether to add the faults of real reads that the plain model leaves out."""
+    read_length: int = 150
+    insert: int = 450
+    """The mean length of a pair's fragment. Long reads use neither this nor `read_length`."""
+
+    def __post_init__(self) -> None:
+        if self.kind not in LONG_KINDS + PAIRED_KINDS:
+            raise ValueError(f"kind '{self.kind}' is not one of {', '.join(LONG_KINDS + PAIRED_KINDS)}")
+        if min(self.share, self.read_length, self.insert) <= 0 or self.skew < 0:
+            raise ValueError("share, read_length and insert must be positive, and skew not negative")
+
+
+STANDARD_LIBRARIES = {
+    "hifi": Library("hifi"),
+    "ont": Library("ont"),
+    "hifi_harsh": Library("hifi", harsh=True),
+    "ont_harsh": Library("ont", harsh=True),
+    "pe": Library("paired-end"),
+    "noisy": Library("noisy"),
+    "mp4k": Library("mate-pair", read_length=100, insert=4000),
+    "mp8k": Library("mate-pair", read_length=100, insert=8000),
+    "mp4k_harsh": Library("mate-pair", read_length=100, insert=4000, harsh=True),
+}
+
+
+@dataclass(frozen=True)
+class Community:
+    """The order of replicons and of libraries is part of the community: it decides which random numbers each gets."""
+
+    replicons: Sequence[Replicon]
+    libraries: Mapping[str, Library] = field(default_factory=STANDARD_LIBRARIES.copy)
+
+
+def genome_of(replicon: str) -> str:
+    return replicon.rpartition("|")[0] or replicon
+
+
+def species_of(replicon: str) -> str:
+    return replicon.partition("|")[0]
