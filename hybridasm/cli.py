@@ -14,6 +14,7 @@ import click
 from hybridasm import __version__
 from hybridasm.runtime.errors import HybridasmError, UsageError
 from hybridasm.runtime.interrupt import INTERRUPTED, prompt_interrupt
+from hybridasm.runtime.log import logging_to_console
 from hybridasm.runtime.resources import quiet_blas_threads
 from hybridasm.settings import STOPS, Settings, advanced_settings, option_name
 
@@ -114,7 +115,8 @@ def demo(out: Path | None, threads: int | None) -> None:
     """Assemble a bundled mock community and score the result."""
     from hybridasm.mock.demo import run_demo
 
-    click.echo(run_demo(out, threads))
+    with logging_to_console():
+        click.echo(run_demo(out, threads))
 
 
 def main(arguments: Sequence[str] | None = None) -> int:

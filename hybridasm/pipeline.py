@@ -14,7 +14,7 @@ from hybridasm.reads.kinds import Kind, ReadFile
 from hybridasm.reads.store import ReadStore
 from hybridasm.result import Result
 from hybridasm.runtime.checkpoints import Checkpoints, Stage, file_identity
-from hybridasm.runtime.log import logging_to
+from hybridasm.runtime.log import logging_to_console, logging_to_file
 from hybridasm.runtime.output_folder import OutputFolder
 from hybridasm.runtime.progress import progress_bar
 from hybridasm.runtime.resources import Meter, available_threads
@@ -78,12 +78,13 @@ def plan(files: list[ReadFile], settings: Settings, checkpoints: Checkpoints, wo
     return Plan(sketched, last=stops[settings.stop_after])
 
 
+@logging_to_console()
 def run(settings: Settings, command: str) -> Result:
     """Check the inputs, take the output folder and assemble. `command` is for the log."""
     files = [ReadFile(path, Kind.HIFI) for path in settings.hifi]
     check_readable(files)
     threads = settings.threads or available_threads()
-    with OutputFolder(settings.out, list(OUTPUTS), [file.path for file in files]) as out, logging_to(out.log):
+    with OutputFolder(settings.out, list(OUTPUTS), [file.path for file in files]) as out, logging_to_file(out.log):
         log.info("hybridasm %s, %d thread%s", __version__, threads, "" if threads == 1 else "s")
         log.debug("Command: %s", command)
         log.debug("In %s, with Python %s: %r", Path.cwd(), platform.python_version(), settings)
@@ -131,7 +132,7 @@ def _why_empty(reads: SketchedReads, min_k_prime: int) -> str:
 
 
 def _describe_store(store: ReadStore) -> str:
-    return f"{len(store.lengths):,} reads, {int(store.lengths.sum()):,} bases"
+    return f"{len(store.offsets) - 1:,} reads, {store.offsets[-1]:,} bases"
 
 
 def _describe_sketch(reads: SketchedReads) -> str:

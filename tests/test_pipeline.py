@@ -32,7 +32,7 @@ OUT = Path("out")
 class Store:
     def __init__(self, folder):
         self.reads = (folder / "reads").read_text().split()
-        self.lengths = np.array([len(read) for read in self.reads])
+        self.offsets = np.cumsum([0, *map(len, self.reads)])
 
 
 class Stages:
@@ -167,7 +167,7 @@ def test_any_damaged_checkpoint_file_is_computed_again(stages):
     next(OUT.glob("work/reads-*/reads")).write_text("TTTTT")
     for folder in [*OUT.glob("work/polish-*"), *OUT.glob("work/purge-*")]:
         shutil.rmtree(folder)
-    stages.run()
+    stages.run("--keep-work")
     assert stages.ran == ["ingest", "polish", "purge_duplicates"]
 
 
@@ -272,6 +272,17 @@ assert not {"numpy", "numba", "rich"} & set(sys.modules)
     text = subprocess.run([sys.executable, "-c", script], cwd=ROOT, check=True, capture_output=True, text=True).stdout
     assert text.startswith(f"hybridasm {hybridasm.__version__}\n")
     assert text.index("--hifi") < text.index("Advanced options") < text.index("--density")
+
+
+def test_the_demo_shows_each_message_once(stages, monkeypatch, capsys):
+    def run_demo(out, threads):
+        logging.getLogger("hybridasm").info("Simulating")
+        return f"{hybridasm.assemble(out, hifi='reads.fa', threads=threads).contigs} found"
+
+    monkeypatch.setattr("hybridasm.mock.demo.run_demo", run_demo)
+    assert main(["demo", "-o", "out", "-t", "3"]) == 0
+    printed, messages = capsys.readouterr()
+    assert (printed, messages.count("Simulating"), messages.count("3 threads")) == ("2 found\n", 1, 1)
 
 
 def test_the_reference_lists_every_option():

@@ -27,26 +27,33 @@ class _ConsoleHandler(logging.Handler):
 
 
 @contextmanager
-def logging_to(path: Path) -> Iterator[None]:
-    """Append the block's messages, and whatever ends it early, to a file. Then put logging back as it was."""
-    file = _FileHandler(path, encoding="utf-8", errors="backslashreplace")
-    file.setFormatter(logging.Formatter("%(asctime)s %(levelname)-7s %(message)s", "%Y-%m-%d %H:%M:%S"))
-    handlers = (file, _ConsoleHandler(logging.INFO))
-    level, propagate, disabled = log.level, log.propagate, log.disabled
+def logging_to_console() -> Iterator[None]:
+    """Take over the logger and show its messages, then put it back as it was. It may be nested."""
+    handlers, level, propagate, disabled = log.handlers, log.level, log.propagate, log.disabled
+    if not any(isinstance(handler, _ConsoleHandler) for handler in handlers):
+        log.handlers = [*handlers, _ConsoleHandler(logging.INFO)]
     log.setLevel(logging.DEBUG)
     log.propagate = log.disabled = False
-    for handler in handlers:
-        log.addHandler(handler)
+    try:
+        yield
+    finally:
+        log.setLevel(level)
+        log.handlers, log.propagate, log.disabled = handlers, propagate, disabled
+
+
+@contextmanager
+def logging_to_file(path: Path) -> Iterator[None]:
+    """Append the block's messages, and whatever ends it early, to a file."""
+    file = _FileHandler(path, encoding="utf-8", errors="backslashreplace")
+    file.setFormatter(logging.Formatter("%(asctime)s %(levelname)-7s %(message)s", "%Y-%m-%d %H:%M:%S"))
+    log.addHandler(file)
     try:
         yield
     except BaseException as error:
         file.handle(_record_of(error))
         raise
     finally:
-        for handler in handlers:
-            log.removeHandler(handler)
-        log.setLevel(level)
-        log.propagate, log.disabled = propagate, disabled
+        log.removeHandler(file)
         with suppress(OSError):
             file.close()
 

@@ -19,7 +19,7 @@ def arrange(assembly: Assembly) -> Assembly:
     arranged = assembly.take(np.lexsort((-assembly.depth, -assembly.sequences.lengths)))
     flipped = np.zeros(len(arranged), np.int64)
     _orient(arranged.sequences, flipped)
-    for circle in np.flatnonzero(arranged.circular == Circular.YES):
+    for circle in np.flatnonzero(arranged.circular == Circular.YES).tolist():
         rotate_circle(arranged.sequences.at(circle))
     source, target, overlap = arranged.links
     links = Links(source ^ flipped[source >> 1], target ^ flipped[target >> 1], overlap)
