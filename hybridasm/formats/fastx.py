@@ -4,6 +4,8 @@ Framing finds where records begin and end. It must run in order, so it looks onl
 Decoding touches every byte, and blocks can be decoded side by side.
 """
 
+from typing import Any
+
 import numpy as np
 from numba import types
 
@@ -43,7 +45,7 @@ _NEWLINE, _GREATER, _AT, _PLUS = b"\n>@+"
 _A, _C, _G, _T = b"ACGT"
 
 # The C library searches many bytes a cycle; a compiled loop that can exit early searches one.
-_memchr = types.ExternalFunction("memchr", types.intp(types.intp, types.intc, types.intp))  # type: ignore[no-untyped-call]
+_memchr: Any = types.ExternalFunction("memchr", types.intp(types.intp, types.intc, types.intp))
 
 
 @kernel
@@ -119,7 +121,7 @@ def _find(text: Bytes, start: int, byte: int) -> int:
     """The first place of a byte from `start` on, or the text's length."""
     address = np.int64(text.ctypes.data)
     found = _memchr(address + start, byte, len(text) - start) if start < len(text) else 0
-    return found - address if found else len(text)  # type: ignore[return-value]
+    return int(found - address) if found else len(text)
 
 
 @kernel

@@ -21,6 +21,9 @@ MAX_BLOCK_RECORDS = 1 << 14
 MAX_RECORD_BYTES = 1 << 29
 """Room for a 260 Mb read or a 520 Mb contig. It bounds the memory that a file without line ends can take."""
 
+PROTEIN_SHARE = 0.1
+"""About a third of a protein's letters are no IUPAC base. Far fewer suggest damage instead."""
+
 _HEAD_BYTES = 4096
 """Enough of a file's start to tell its format."""
 
@@ -99,38 +102,44 @@ def _recognise(chunks: Iterator[bytes]) -> tuple[Format, Iterator[bytes]]:
     head, chunks = peek(chunks, _HEAD_BYTES)
     if head.startswith(bam.MAGIC):
         return BAM, bam.skip_header(chunks)
-    text = head.removeprefix(codecs.BOM_UTF8).lstrip(fastx.BLANKS)
+    head, chunks = peek(_skip_lead(chunks), _HEAD_BYTES)
     for offset, signatures, name, remedy in _OTHER_FORMATS:
-        if (head if offset else text).startswith(signatures, offset):
+        if head.startswith(signatures, offset):
             raise Unreadable(f"this is {name}, not FASTA, FASTQ or BAM. {remedy}")
-    if not text:
+    if not head:
         raise Unreadable("it is empty, so it holds no reads. Check the step that wrote it.")
-    if not text.startswith((b">", b"@")):
-        raise Unreadable(f"it starts with {ascii(text[:20])[1:]}, which is not FASTA, FASTQ or BAM. Give a read file.")
-    return FASTA if text.startswith(b">") else FASTQ, _plain_text(head, chunks)
+    if not head.startswith((b">", b"@")):
+        raise Unreadable(f"it starts with {ascii(head[:20])[1:]}, which is not FASTA, FASTQ or BAM. Give a read file.")
+    if b"\r" in head[:-1] and b"\n" not in head:
+        chunks = (chunk.replace(b"\r", b"\n") for chunk in chunks)
+    return FASTA if head.startswith(b">") else FASTQ, chunks
 
 
-def _plain_text(head: bytes, chunks: Iterator[bytes]) -> Iterator[bytes]:
-    """Text without its byte-order mark, and with line feeds if it ends lines with a bare carriage return."""
-    has_bare_returns = b"\r" in head[:-1] and b"\n" not in head
-    for index, chunk in enumerate(chunks):
-        text = chunk if index else chunk.removeprefix(codecs.BOM_UTF8)
-        yield text.replace(b"\r", b"\n") if has_bare_returns else text
+def _skip_lead(chunks: Iterator[bytes]) -> Iterator[bytes]:
+    """Text without the byte-order mark and the blanks that it may start with."""
+    for chunk in chunks:
+        if text := chunk.removeprefix(codecs.BOM_UTF8).lstrip(fastx.BLANKS):
+            yield text
+            yield from chunks
 
 
 def _frame(chunks: Iterator[bytes], format: Format) -> Iterator[tuple[Bytes, Spans]]:
     """Cut a stream into blocks of whole records."""
     spans = np.empty((MAX_BLOCK_RECORDS, blocks.SPAN_COLUMNS), np.int64)
-    buffer, is_last = bytearray(), False
+    stream = _Stream(chunks)
+    data, is_last = np.empty(0, np.uint8), False
     while not is_last:
         # Doubling keeps the work linear when one record spans many blocks.
-        is_last = _fill(buffer, chunks, min(max(BLOCK_BYTES, 2 * len(buffer)), MAX_RECORD_BYTES + 1))
-        data, count = np.frombuffer(buffer, np.uint8), len(spans)
+        size = min(len(data) + max(BLOCK_BYTES, len(data)), MAX_RECORD_BYTES + 1)
+        data = stream.extend(data, size)
+        is_last, count = len(data) < size and not stream.fault, len(spans)
         while count == len(spans):
             count, used, verdict = format.frame(data, is_last, spans)
             if count:
                 yield data, spans[:count].copy()
             data = data[used:]
+        if stream.fault:
+            raise stream.fault
         if verdict != blocks.SOUND and (is_last or verdict != blocks.CUT):
             raise Unreadable(_FAULTS[verdict])
         if len(data) > MAX_RECORD_BYTES:
@@ -138,18 +147,34 @@ def _frame(chunks: Iterator[bytes], format: Format) -> Iterator[tuple[Bytes, Spa
                 f"this record is over the limit of {MAX_RECORD_BYTES:,} bytes. "
                 "No read is that long: check that the file holds reads and kept its line ends."
             )
-        if len(data) < len(buffer):
-            buffer = bytearray(data.data)
-        del data  # A buffer cannot grow while an array looks at it.
 
 
-def _fill(buffer: bytearray, chunks: Iterator[bytes], size: int) -> bool:
-    """Extend a buffer to at least `size` bytes. Returns whether the stream ended first."""
-    for chunk in chunks:
-        buffer += chunk
-        if len(buffer) >= size:
-            return False
-    return True
+class _Stream:
+    """Chunks of any size, taken in amounts of the caller's choice."""
+
+    def __init__(self, chunks: Iterator[bytes]) -> None:
+        self._chunks = chunks
+        self._chunk = np.empty(0, np.uint8)
+        self.fault: Unreadable | None = None
+        """What ended the stream early. It is held back so that the records before it can be counted."""
+
+    def extend(self, start: Bytes, size: int) -> Bytes:
+        """A new array of `size` bytes: `start`, then the stream. It is shorter only if the stream ends."""
+        data, filled = np.empty(size, np.uint8), len(start)
+        data[:filled] = start
+        while filled < size:
+            if not len(self._chunk):
+                try:
+                    self._chunk = np.frombuffer(next(self._chunks), np.uint8)
+                except StopIteration:
+                    break
+                except Unreadable as fault:
+                    self.fault = fault
+                    break
+            piece, self._chunk = self._chunk[: size - filled], self._chunk[size - filled :]
+            data[filled : filled + len(piece)] = piece
+            filled += len(piece)
+        return data[:filled]
 
 
 def _decode(block: Block, format: Format, name: str) -> Batch:
@@ -170,7 +195,7 @@ def _bad_base(data: Bytes, span: Spans) -> str:
     letters = data[span[blocks.BASES_START] : span[blocks.BASES_END]].tobytes()
     foreign = letters.translate(None, fastx.BASE_LETTERS + fastx.BLANKS)
     fault = f"the sequence holds {ascii(foreign[:1])[1:]}, which is not a base."
-    if foreign.replace(b"*", b"").isalpha():
+    if foreign.replace(b"*", b"").isalpha() and len(foreign) >= PROTEIN_SHARE * len(letters):
         return f"{fault} It looks like protein. Give nucleotide reads."
     if not foreign.strip(b"-"):
         return f"{fault} It looks like an alignment. Give the reads without gaps."

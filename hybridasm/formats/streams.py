@@ -84,7 +84,7 @@ class _Codec(NamedTuple):
 def _start_gzip() -> tuple[Any, type[Exception]]:
     from isal import igzip_lib
 
-    return igzip_lib.IgzipDecompressor(flag=igzip_lib.DECOMP_GZIP), igzip_lib.IsalError
+    return igzip_lib.IgzipDecompressor(flag=igzip_lib.DECOMP_GZIP), igzip_lib.IsalError  # type: ignore[return-value]
 
 
 def _start_bzip2() -> tuple[Any, type[Exception]]:

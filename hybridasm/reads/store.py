@@ -22,16 +22,10 @@ from hybridasm.reads.kinds import Kind
 from hybridasm.reads.tracks import Positions, read_stretches
 from hybridasm.runtime.kernel import kernel
 from hybridasm.runtime.ragged import offsets_of
-from hybridasm.sequence.bases import UNKNOWN, Sequences
+from hybridasm.sequence.bases import UNKNOWN, Codes, Sequences
 
 BASES, QUALITIES, UNKNOWN_RUNS = "bases.2bit", "qualities.2bit", "unknown.i64"
 OFFSETS, FILES = "offsets.i64", "files.json"
-
-LEVEL_FLOORS = (8, 15, 25)
-"""The Phred scores at which quality levels 1, 2 and 3 begin: about 16%, 3% and 0.3% errors."""
-
-BEST_LEVEL = 3
-"""Also the level of every base in a file without informative qualities."""
 
 
 class StoredFile(NamedTuple):
@@ -63,6 +57,10 @@ class ReadStore:
         """The position of each read and, last, the number of bases."""
         return np.fromfile(self.folder / OFFSETS, np.int64)
 
+    @property
+    def lengths(self) -> NDArray[np.int64]:
+        return np.diff(self.offsets)
+
     @cached_property
     def kinds(self) -> NDArray[np.uint8]:
         """The `Kind` of each read."""
@@ -71,11 +69,13 @@ class ReadStore:
 
     def sequences(self, first: int, end: int) -> Sequences:
         """The reads from `first` up to `end`."""
-        return self._sequences(*self._range(first, end))
+        codes = self._codes(*self._range(first, end))
+        return Sequences(codes, self.offsets[first : end + 1] - self.offsets[first])
 
     def take(self, indices: NDArray[np.int64]) -> Sequences:
         """Reads by number, in the order given."""
-        return self._sequences(*self._stretches(indices))
+        starts, ends = self._stretches(indices)
+        return Sequences(self._codes(starts, ends), offsets_of(ends - starts))
 
     def qualities(self, first: int, end: int) -> NDArray[np.uint8]:
         """A level from 0 to 3 for each code of `sequences(first, end)`."""
@@ -88,18 +88,18 @@ class ReadStore:
     def _range(self, first: int, end: int) -> tuple[Positions, Positions]:
         if not 0 <= first <= end <= len(self):
             raise IndexError(f"reads {first} to {end} are not among the {len(self)} in the store")
-        return self.offsets[first:end], self.offsets[first + 1 : end + 1]
+        return self.offsets[first : first + 1], self.offsets[end : end + 1]
 
     def _stretches(self, indices: NDArray[np.int64]) -> tuple[Positions, Positions]:
         return self.offsets[:-1][indices], self.offsets[1:][indices]
 
-    def _sequences(self, starts: Positions, ends: Positions) -> Sequences:
+    def _codes(self, starts: Positions, ends: Positions) -> Codes:
         reads = Sequences(read_stretches(self.folder / BASES, starts, ends), offsets_of(ends - starts))
         if (self.folder / UNKNOWN_RUNS).stat().st_size:
             # Mapped for this call only, so that its pages do not stay resident.
             runs = np.asarray(np.memmap(self.folder / UNKNOWN_RUNS, np.int64, "r")).reshape(-1, 2)
             _mark_unknown(runs, starts, reads)
-        return reads
+        return reads.codes
 
 
 @kernel

@@ -3,7 +3,7 @@
 import os
 from collections.abc import Iterator
 from pathlib import Path
-from typing import BinaryIO
+from typing import NamedTuple, Self
 
 import numpy as np
 from numpy.typing import NDArray
@@ -25,40 +25,59 @@ _SPREAD = (np.arange(256)[:, None] >> np.arange(0, 8, 2) & 3).astype(np.uint8)
 _SPREAD_WORDS = _SPREAD.view(np.uint32).ravel()
 
 
+class Packed(NamedTuple):
+    """`length` values, four to a byte. Spare bits in the last byte are zero."""
+
+    data: NDArray[np.uint8]
+    length: int
+
+
+def pack(values: Values) -> Packed:
+    """The lowest two bits of each value."""
+    data = np.zeros((len(values) + 3) // 4, np.uint8)
+    _pack(values, data)
+    return Packed(data, len(values))
+
+
 class TrackWriter:
-    """Appends values to a track that is open for reading and writing. Only their lowest two bits are kept."""
+    """Writes a new track."""
 
-    def __init__(self, file: BinaryIO) -> None:
-        self._file = file
-        self._waiting = np.empty(0, np.uint8)
-        """The last values, which do not fill a byte yet."""
+    def __init__(self, path: Path) -> None:
+        self._file = path.open("w+b")
+        self.length = 0
+        self._open_byte = 0
+        """The last values, where they do not fill a byte. It is written once it is full, or at the end."""
 
-    def append(self, values: Values) -> None:
-        missing = -len(self._waiting) % 4
-        self._write_whole_bytes(np.concatenate([self._waiting, values[:missing]]))
-        if len(values) > missing:
-            self._write_whole_bytes(values[missing:])
+    def __enter__(self) -> Self:
+        return self
+
+    def __exit__(self, *exception: object) -> None:
+        with self._file:
+            self._write_open_byte()
+
+    def append(self, packed: Packed) -> None:
+        shifted, waiting = np.empty(len(packed.data) + 1, np.uint8), self.length % 4
+        _shift(packed.data, 2 * waiting, self._open_byte, shifted)
+        whole_bytes = (waiting + packed.length) // 4
+        self._file.write(shifted[:whole_bytes].data)
+        self._open_byte = int(shifted[whole_bytes])
+        self.length += packed.length
 
     def append_repeated(self, value: int, count: int) -> None:
         for done in range(0, count, WINDOW_VALUES):
-            self.append(np.full(min(WINDOW_VALUES, count - done), value, np.uint8))
+            self.append(pack(np.full(min(WINDOW_VALUES, count - done), value, np.uint8)))
 
-    def rewind(self, position: int) -> None:
-        """Forget the values from a position on."""
-        self.finish()
-        self._file.seek(position // 4)
-        self._waiting = _SPREAD[int.from_bytes(self._file.read(1))][: position % 4]
-        self._file.truncate(self._file.seek(position // 4))
+    def rewind(self, length: int) -> None:
+        """Forget all but the first `length` values."""
+        self._write_open_byte()
+        self._file.seek(length // 4)
+        self._open_byte = int.from_bytes(self._file.read(1)) % 4 ** (length % 4)
+        self._file.truncate(self._file.seek(length // 4))
+        self.length = length
 
-    def finish(self) -> None:
-        """Pad the last byte and write it."""
-        self.append(np.zeros(-len(self._waiting) % 4, np.uint8))
-
-    def _write_whole_bytes(self, values: Values) -> None:
-        packed = np.empty(len(values) // 4, np.uint8)
-        _pack(values, packed)
-        self._file.write(packed.data)
-        self._waiting = values[4 * len(packed) :].copy()
+    def _write_open_byte(self) -> None:
+        if self.length % 4:
+            self._file.write(bytes([self._open_byte]))
 
 
 def read_stretches(path: Path, starts: Positions, ends: Positions) -> Values:
@@ -88,10 +107,25 @@ def _fetches(starts: Positions, ends: Positions) -> Iterator[tuple[int, int, int
 
 @kernel
 def _pack(values: Values, packed: Values) -> None:
-    words = values[: 4 * len(packed)].view(np.uint32)
-    for at in range(len(packed)):
+    words = values[: len(values) // 4 * 4].view(np.uint32)
+    for at in range(len(words)):
         word = words[at] & 0x03030303
         packed[at] = word | word >> 6 | word >> 12 | word >> 18
+    for at in range(4 * len(words), len(values)):
+        packed[len(words)] |= (values[at] & 3) << 2 * (at & 3)
+
+
+@kernel
+def _shift(packed: Values, bits: int, lowest_bits: int, shifted: Values) -> None:
+    """Move every value up by `bits` bits, into an array one byte longer."""
+    if not len(packed):
+        shifted[0] = lowest_bits
+        return
+    shifted[0] = packed[0] << bits | lowest_bits
+    upper, inner = packed[1:], shifted[1:]
+    for at in range(len(upper)):  # The casts keep the vector lanes narrow.
+        inner[at] = np.uint16(np.uint16(upper[at] << 8 | packed[at]) * np.uint16(1 << bits)) >> 8
+    shifted[-1] = packed[-1] >> (8 - bits)
 
 
 @kernel

@@ -1,0 +1,84 @@
+"""Quality characters to the store's four levels.
+
+Whether a file is Phred+33 or Phred+64 is certain only at its end. Characters are taken as Phred+64
+for as long as all of them allow it. If that proves wrong they were all in the best level of
+Phred+33, so their levels can be put right without reading the file again.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from hybridasm.formats.blocks import HIGHEST_QUALITY, LOWEST_QUALITY, Bytes
+from hybridasm.reads.tracks import Packed, TrackWriter, pack
+from hybridasm.runtime.kernel import kernel
+
+LEVEL_FLOORS = (8, 15, 25)
+"""The Phred scores at which levels 1, 2 and 3 begin: about 16%, 3% and 0.3% errors."""
+
+BEST_LEVEL = 3
+"""Also the level of every base in a file whose qualities are missing or all alike."""
+
+PHRED64_LOWEST = ord(";")
+"""The lowest character of Phred+64 (Solexa's -5). As Phred+33 it is 26, which is in the best level."""
+
+PHRED64_HIGHEST = range(64 + 30, 64 + 46)
+"""Where the highest character of a Phred+64 file lies. As Phred+33 that is 61 to 76, an unlikely top score."""
+
+
+class Graded(NamedTuple):
+    """The levels of one batch, the range of its characters, and how they were taken."""
+
+    levels: Packed
+    lowest: int
+    highest: int
+    as_phred64: bool
+
+
+def grade(characters: Bytes, may_be_phred64: bool) -> Graded:
+    """Levels by the encoding that these characters suggest on their own."""
+    lowest, highest = int(characters.min(initial=HIGHEST_QUALITY)), int(characters.max(initial=LOWEST_QUALITY))
+    as_phred64 = may_be_phred64 and lowest >= PHRED64_LOWEST and highest < PHRED64_HIGHEST.stop
+    levels = np.empty_like(characters)
+    _grade(characters, 64 if as_phred64 else 33, levels)
+    return Graded(pack(levels), lowest, highest, as_phred64)
+
+
+class LevelWriter:
+    """Appends the levels of one file to a track, settling its encoding on the way."""
+
+    def __init__(self, track: TrackWriter) -> None:
+        self._track, self._start = track, track.length
+        self.is_phred64 = True
+        self._lowest, self._highest = HIGHEST_QUALITY, LOWEST_QUALITY
+
+    def add(self, batch: Graded, bases: int) -> None:
+        self._lowest, self._highest = min(self._lowest, batch.lowest), max(self._highest, batch.highest)
+        if self.is_phred64 and not batch.as_phred64:
+            self.is_phred64 = False
+            self._rewrite_as_best()
+        if batch.levels.length and batch.as_phred64 == self.is_phred64:
+            self._track.append(batch.levels)
+        else:
+            self._track.append_repeated(BEST_LEVEL, bases)
+
+    def finish(self) -> bool:
+        """Returns whether the qualities are informative."""
+        if self._lowest == self._highest or (self.is_phred64 and self._highest not in PHRED64_HIGHEST):
+            self.is_phred64 = False
+            self._rewrite_as_best()
+        return self._lowest < self._highest
+
+    def _rewrite_as_best(self) -> None:
+        count = self._track.length - self._start
+        self._track.rewind(self._start)
+        self._track.append_repeated(BEST_LEVEL, count)
+
+
+@kernel
+def _grade(characters: Bytes, zero: int, levels: Bytes) -> None:
+    """`zero` is the character of Phred score 0."""
+    low, middle, high = LEVEL_FLOORS
+    fair, good, best = np.uint8(zero + low), np.uint8(zero + middle), np.uint8(zero + high)
+    for at in range(len(characters)):
+        levels[at] = (characters[at] >= fair) + (characters[at] >= good) + (characters[at] >= best)
