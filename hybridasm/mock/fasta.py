@@ -1,9 +1,9 @@
 """Whole FASTA files in memory. The truth is read apart from the assembler's parser, so it shares none of its faults."""
 
+import gzip
+import zlib
 from pathlib import Path
 from typing import NamedTuple
-
-from isal import igzip, isal_zlib
 
 from hybridasm.runtime.errors import InputError
 
@@ -21,8 +21,8 @@ def read_fasta(path: Path) -> list[Record]:
     """The records of a plain or gzipped file. An empty file has none."""
     try:
         data = path.read_bytes()
-        text = (igzip.decompress(data) if data.startswith(GZIP_MAGIC) else data).decode().lstrip()
-    except (OSError, EOFError, UnicodeDecodeError, isal_zlib.error) as error:
+        text = (gzip.decompress(data) if data.startswith(GZIP_MAGIC) else data).decode().lstrip()
+    except (OSError, EOFError, UnicodeDecodeError, zlib.error) as error:
         raise InputError(f"Cannot read {path} as FASTA: {error}") from error
     if text and not text.startswith(">"):
         raise InputError(f"{path} is not FASTA: it does not start with '>'.")

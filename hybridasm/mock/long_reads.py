@@ -110,7 +110,7 @@ def _prepare(molecule: Codes, fragments: Sequence[Codes], platform: Platform, rn
         molecule = reverse_complement(molecule)
     if rng.random() < platform.chimeras:
         folded = rng.random() < FOLDED_CHIMERAS
-        other = reverse_complement(molecule) if folded else fragments[rng.integers(len(fragments))]
+        other = reverse_complement(molecule) if folded else fragments[int(rng.integers(len(fragments)))]
         molecule = np.concatenate([molecule, other[: rng.integers(1, len(other) + 1)]])
     if rng.random() < platform.junk:
         unit = rng.integers(0, 4, rng.integers(1, MAX_JUNK_PERIOD + 1), dtype=np.uint8)
