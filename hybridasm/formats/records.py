@@ -130,7 +130,7 @@ def _frame(chunks: Iterator[bytes], format: Format) -> Iterator[tuple[Bytes, Spa
     data, is_last = np.empty(0, np.uint8), False
     while not is_last:
         # Doubling keeps the work linear when one record spans many blocks.
-        size = min(len(data) + max(BLOCK_BYTES, len(data)), MAX_RECORD_BYTES + 1)
+        size = min(len(data) + max(BLOCK_BYTES, len(data)), MAX_RECORD_BYTES)
         data = stream.extend(data, size)
         is_last, count = len(data) < size and not stream.fault, len(spans)
         while count == len(spans):
@@ -142,7 +142,7 @@ def _frame(chunks: Iterator[bytes], format: Format) -> Iterator[tuple[Bytes, Spa
             raise stream.fault
         if verdict != blocks.SOUND and (is_last or verdict != blocks.CUT):
             raise Unreadable(_FAULTS[verdict])
-        if len(data) > MAX_RECORD_BYTES:
+        if len(data) >= MAX_RECORD_BYTES:
             raise Unreadable(
                 f"this record is over the limit of {MAX_RECORD_BYTES:,} bytes. "
                 "No read is that long: check that the file holds reads and kept its line ends."
