@@ -32,3 +32,11 @@ def batches(offsets: NDArray[np.int64], size: int) -> list[tuple[int, int]]:
     inner = np.searchsorted(offsets, np.arange(offsets[0] + size, offsets[-1], size))
     bounds = sorted({0, count, *inner.tolist()})
     return list(zip(bounds[:-1], bounds[1:], strict=True))
+
+
+def kept_offsets(offsets: NDArray[np.int64], kept: NDArray[np.bool_]) -> NDArray[np.int64]:
+    """The offsets of the same lists once only the kept elements remain."""
+    lengths = np.zeros(len(offsets) - 1, np.int64)
+    filled = np.flatnonzero(np.diff(offsets))
+    lengths[filled] = np.add.reduceat(kept, offsets[filled], dtype=np.int64)
+    return offsets_of(lengths)

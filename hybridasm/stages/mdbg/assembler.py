@@ -1,0 +1,76 @@
+"""From sketched long reads to draft contigs."""
+
+import logging
+from dataclasses import replace
+
+import numpy as np
+from numpy.typing import NDArray
+
+from hybridasm.assembly import Assembly, Flag, Links
+from hybridasm.reads.store import ReadStore
+from hybridasm.runtime.ragged import offsets_of
+from hybridasm.runtime.workers import Workers
+from hybridasm.settings import MinimizerSettings
+from hybridasm.stages.mdbg.contigs import MinimizerContigs
+from hybridasm.stages.mdbg.correction.corrector import correct_reads
+from hybridasm.stages.mdbg.correction.pile import MIN_ANCHORS, Reads
+from hybridasm.stages.mdbg.draft import spell_draft
+from hybridasm.stages.mdbg.links import find_links
+from hybridasm.stages.mdbg.matches import find_matches
+from hybridasm.stages.mdbg.multik import assemble_minimizers
+from hybridasm.stages.mdbg.redundancy import drop_redundant
+from hybridasm.stages.mdbg.repeats import cut_unbridged
+from hybridasm.stages.mdbg.solid import keep_solid
+from hybridasm.stages.mdbg.survey import SketchedReads
+
+BEST_SURVIVAL = 0.97
+"""No read is trusted beyond this: some minimizers are hard to read even for the best."""
+
+log = logging.getLogger("hybridasm")
+
+
+def assemble_draft(store: ReadStore, sketched: SketchedReads, settings: MinimizerSettings, workers: Workers) -> Assembly:
+    lengths = np.diff(store.offsets)
+    solid = keep_solid(sketched.sketch, workers)
+    survival = _survival(solid.survival, store.kinds)
+    density = max(1, len(sketched.sketch.keys)) / max(1, store.offsets[-1])
+    reads = correct_reads(Reads(solid.sketch, lengths, np.minimum(survival, BEST_SURVIVAL), density), solid.token_count, workers)
+    del solid
+    tokens, _, offsets = reads.sketch
+    sizes = np.diff(offsets)
+    last_k = settings.max_k_prime or 2 * _n50(sizes)
+    contigs = assemble_minimizers(reads.sketch, last_k, density, settings, workers)
+
+    shortest = min(MIN_ANCHORS, settings.min_k_prime)
+    contigs = drop_redundant(contigs, find_matches(tokens, offsets, contigs, shortest, workers))
+    contigs, was_cut = cut_unbridged(contigs, find_matches(tokens, offsets, contigs, shortest, workers), sizes, density)
+    links = find_links(contigs, shortest, workers)
+    dead_ends = np.repeat(~contigs.circular, 2)
+    dead_ends[links.source] = dead_ends[links.target ^ 1] = False
+    matches = find_matches(tokens, offsets, contigs, shortest, workers)
+    draft = spell_draft(contigs, dead_ends, reads, matches, survival, store, workers)
+    return replace(
+        Assembly.of(draft.sequences, contigs.circular),
+        flags=np.where(was_cut, Flag.REPEAT_CUT, 0),
+        links=_in_bases(links, contigs, draft.step_lengths),
+    )
+
+
+def _survival(measured: NDArray[np.float64], kinds: NDArray[np.uint8]) -> NDArray[np.float64]:
+    survival = measured.copy()
+    for kind in np.unique(kinds):
+        known = measured[(kinds == kind) & ~np.isnan(measured)]
+        survival[(kinds == kind) & np.isnan(measured)] = np.mean(known) if len(known) else (0.95, 0.7)[kind]
+    return survival
+
+
+def _n50(lengths: NDArray[np.int64]) -> int:
+    ordered = np.sort(lengths)
+    return int(ordered[np.searchsorted(np.cumsum(ordered), ordered.sum() / 2)]) if len(ordered) else 0
+
+
+def _in_bases(links: Links, contigs: MinimizerContigs, step_lengths: NDArray[np.int64]) -> Links:
+    positions = offsets_of(step_lengths)
+    target = links.target >> 1
+    first = np.where(links.target & 1, contigs.offsets[target + 1] - links.overlap, contigs.offsets[target])
+    return links._replace(overlap=positions[first + links.overlap - 1] - positions[first])

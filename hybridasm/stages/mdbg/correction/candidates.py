@@ -1,0 +1,95 @@
+"""Finds the reads that may overlap one read, with bounded work however deep its genome is."""
+
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from hybridasm.runtime.kernel import kernel
+from hybridasm.runtime.ragged import offsets_of
+from hybridasm.runtime.sorting import sort_by
+from hybridasm.sequence.minimizers import Sketch
+
+MAX_CARRIERS = 64
+"""Reads listed per minimizer: the longest, so that neighbouring minimizers list the same ones."""
+SEED_STEP = 4
+"""Of the common minimizers, every fourth finds candidates enough."""
+RARE_CARRIERS = 8
+"""A minimizer in no more reads than this is always looked up: it may be the only sign of an overlap."""
+
+
+class Carriers(NamedTuple):
+    """The reads that hold minimizer m, at `offsets[m] : offsets[m + 1]`, each as 2 * read + strand."""
+
+    reads: NDArray[np.uint32]
+    offsets: NDArray[np.int64]
+
+
+def index_carriers(sketch: Sketch, token_count: int) -> Carriers:
+    counts = np.zeros(token_count // 2, np.int64)
+    np.add.at(counts, sketch.keys >> 1, 1)
+    offsets = offsets_of(np.minimum(counts, MAX_CARRIERS))
+    carriers = Carriers(np.empty(offsets[-1], np.uint32), offsets)
+    _fill_carriers(sketch, np.argsort(-np.diff(sketch.offsets), kind="stable"), carriers, offsets[:-1].copy())
+    return carriers
+
+
+@kernel
+def _fill_carriers(sketch: Sketch, order: NDArray[np.int64], carriers: Carriers, free: NDArray[np.int64]) -> None:
+    for read in order:
+        for token in sketch.keys[sketch.offsets[read] : sketch.offsets[read + 1]]:
+            minimizer = token >> 1
+            if free[minimizer] < carriers.offsets[minimizer + 1]:
+                carriers.reads[free[minimizer]] = 2 * read + (token & 1)
+                free[minimizer] += 1
+
+
+class Candidates(NamedTuple):
+    """A hash table of oriented reads, each with the first and last of the target's minimizers that it holds."""
+
+    reads: NDArray[np.int64]
+    first: NDArray[np.int64]
+    last: NDArray[np.int64]
+    rank: NDArray[np.float64]
+    """Lower for a read that shares more, and rarer, minimizers."""
+    order: NDArray[np.int64]
+    """The slots in use, best first."""
+
+    @classmethod
+    def sized(cls, longest: int) -> "Candidates":
+        slots = 1 << max(12, (8 * longest).bit_length())
+        reads, first, last = (np.full(slots, -1) for _ in range(3))
+        return cls(reads, first, last, np.zeros(slots), np.empty(slots // 2, np.int64))
+
+
+@kernel
+def find_candidates(tokens: NDArray[np.uint32], target: int, carriers: Carriers, found: Candidates) -> int:
+    """Fill `found.order` and return its size. The caller frees the slots with `release`."""
+    count, mask = 0, len(found.reads) - 1
+    for index in range(len(tokens)):
+        token = tokens[index]
+        listed = carriers.reads[carriers.offsets[token >> 1] : carriers.offsets[(token >> 1) + 1]]
+        if len(listed) > RARE_CARRIERS and index % SEED_STEP and index != len(tokens) - 1:
+            continue
+        weight = min(1.0, SEED_STEP / len(listed))
+        for carrier in listed:
+            other = np.int64(carrier ^ (token & 1))
+            slot = (other * 0x9E3779B1 >> 12) & mask
+            while found.reads[slot] != other and found.reads[slot] >= 0:
+                slot = (slot + 1) & mask
+            if found.reads[slot] < 0:
+                if other >> 1 == target or count == len(found.order):
+                    continue
+                found.reads[slot], found.first[slot], found.rank[slot] = other, index, 0.0
+                found.order[count] = slot
+                count += 1
+            found.last[slot] = index
+            found.rank[slot] -= weight
+    sort_by(found.order[:count], found.rank)
+    return count
+
+
+@kernel(inline=True)
+def release(found: Candidates, count: int) -> None:
+    for slot in found.order[:count]:
+        found.reads[slot] = -1
