@@ -1,0 +1,58 @@
+"""One round of consensus, a partition of the text at a time."""
+
+import numpy as np
+
+from hybridasm.consensus.edits import Edits
+from hybridasm.consensus.error_model import ErrorModel
+from hybridasm.consensus.layout import MARGIN, Layout
+from hybridasm.consensus.pileup import pile_up
+from hybridasm.consensus.poa import respell_unclear
+from hybridasm.consensus.vote import DRAFT, vote
+from hybridasm.consensus.voters import prefer_hifi, silence_other_strains
+from hybridasm.consensus.windows import find_windows
+from hybridasm.reads.store import ReadStore
+from hybridasm.runtime.workers import Workers
+from hybridasm.sequence.bases import Sequences
+
+PARTITION = 250_000
+"""Bases of text. At full depth their reads and qualities take about 20 MB."""
+
+
+def find_corrections(layout: Layout, store: ReadStore, model: ErrorModel, guarded: bool, workers: Workers) -> Edits:
+    """What the reads would change in the contigs. See `vote` for `guarded`."""
+    starts = range(0, len(layout.text.codes), PARTITION)
+    return Edits.join(workers.map(_correct_partition, starts, layout, store, model, guarded, label="Polishing"))
+
+
+def _correct_partition(start: int, layout: Layout, store: ReadStore, model: ErrorModel, guarded: bool) -> Edits:
+    origin = max(start - MARGIN, 0)
+    pile = pile_up(layout, origin, start + PARTITION + MARGIN, store)
+    pile = pile.keeping(pile.divergence() <= model.max_divergence[pile.lanes])
+    windows = find_windows(pile)
+    if not guarded:
+        silence_other_strains(pile, windows)
+    prefer_hifi(pile, windows)
+    verdicts = vote(pile, windows, model, guarded)
+    respelt = {} if guarded else respell_unclear(pile, windows, verdicts, model)
+
+    by_poa = np.array(list(respelt), np.int64)
+    verdicts.winner[by_poa] = DRAFT
+    by_vote = np.flatnonzero(verdicts.winner != DRAFT)
+    winners = verdicts.winner[by_vote]
+    voted = pile.reads.cut(windows.query_start[winners], windows.query_end[winners])
+    parts = []
+    for changed, bases in ((by_vote, voted), (by_poa, Sequences.of(respelt.values()))):
+        unsure = 2 * verdicts.support[changed] <= verdicts.voters[changed]
+        in_text = Edits(changed, windows.start[changed] + origin, windows.end[changed] + origin, unsure, bases)
+        parts.append(_on_contigs(in_text, layout, start))
+    return Edits.join(parts)
+
+
+def _on_contigs(edits: Edits, layout: Layout, partition_start: int) -> Edits:
+    """Of edits to the text, those that begin in the partition and outside a circle's margins."""
+    contig = np.searchsorted(layout.text.offsets, edits.start, "right") - 1
+    origin = layout.text.offsets[contig] + layout.margins[contig]
+    low = np.maximum(origin, partition_start)
+    high = np.minimum(layout.text.offsets[contig + 1] - layout.margins[contig], partition_start + PARTITION)
+    moved = edits._replace(contig=contig, start=edits.start - origin, end=edits.end - origin)
+    return moved.take(np.flatnonzero((low <= edits.start) & (edits.start < high)))

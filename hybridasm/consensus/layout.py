@@ -1,0 +1,85 @@
+"""Lays the contigs out as one text, and chooses the reads that will be piled on it."""
+
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from hybridasm.reads.anchored import Pieces, lay_pieces
+from hybridasm.reads.contig_index import unroll
+from hybridasm.reads.placement import Placements
+from hybridasm.runtime.kernel import kernel
+from hybridasm.sequence.bases import Sequences
+
+LANES = 4
+"""Reads err in their own way for each kind and strand. A read's lane is 2 * kind + strand."""
+MARGIN = 2000
+"""Bases seen beyond a circle's join or a partition's edge, so that reads have anchors on both sides."""
+TILE = 250
+"""Bases over which depth is counted as one when choosing reads."""
+LANE_DEPTH = 14
+"""A read is used if its lane is shallower than this anywhere under it. Both strands then come to about 40x."""
+SCANT_DEPTH = 3
+"""Reads below which a place cannot outvote one error, and may borrow clipped reads."""
+MIN_BORROWED = 4000
+"""Bases that a borrowed read must match. Clipped matches shorter than this are mostly mobile elements."""
+
+
+class Layout(NamedTuple):
+    text: Sequences
+    """The contigs, each circle continued by a margin on both sides."""
+    margins: NDArray[np.int64]
+    placements: Placements
+    lanes: NDArray[np.int64]
+    """For each placement."""
+    pieces: Pieces
+    """Sorted by start."""
+    reach: NDArray[np.int64]
+    """The furthest end of the pieces up to each."""
+
+    def pieces_over(self, start: int, end: int) -> Pieces:
+        near = np.arange(np.searchsorted(self.reach, start, "right"), np.searchsorted(self.pieces.start, end))
+        return self.pieces.where(near[self.pieces.end[near] > start])
+
+
+def lay_out(
+    contigs: Sequences, circular: NDArray[np.bool_], placements: Placements, kinds: NDArray[np.uint8]
+) -> Layout:
+    """The text with the best-matching reads on it, to a bounded depth. `kinds` is by read."""
+    margins = np.where(circular & (contigs.lengths > 0), MARGIN, 0)
+    text = unroll(contigs, margins)
+    clipped = placements.clipped_left | placements.clipped_right
+    long_enough = placements.contig_end - placements.contig_start >= MIN_BORROWED
+    order = np.lexsort((-placements.matched_share, clipped))
+    placements = placements.where(order[(~clipped | long_enough)[order]])
+    lanes = 2 * kinds[placements.read].astype(np.int64) + placements.strand
+    pieces = lay_pieces(placements, text.offsets, margins)
+    borrowed = (placements.clipped_left | placements.clipped_right)[pieces.row]
+    # Each contig's tiles are shifted by its number, so that no two contigs share one.
+    first_tile, last_tile = (at // TILE + placements.contig[pieces.row] for at in (pieces.start, pieces.end - 1))
+    depths = np.zeros((len(text.codes) // TILE + len(margins) + 1, LANES + 1), np.int32)
+    chosen = np.zeros(len(pieces.row), bool)
+    _fill_tiles(first_tile, last_tile, lanes[pieces.row], borrowed, depths, chosen)
+    pieces = pieces.where(chosen)
+    pieces = pieces.where(np.argsort(pieces.start, kind="stable"))
+    return Layout(text, margins, placements, lanes, pieces, np.maximum.accumulate(pieces.end))
+
+
+@kernel
+def _fill_tiles(
+    first_tile: NDArray[np.int64],
+    last_tile: NDArray[np.int64],
+    lanes: NDArray[np.int64],
+    borrowed: NDArray[np.bool_],
+    depths: NDArray[np.int32],
+    chosen: NDArray[np.bool_],
+) -> None:
+    """Choose, in order, the pieces that reach a tile with room. The last column of `depths` is the total."""
+    for piece in range(len(lanes)):
+        column, enough = (LANES, SCANT_DEPTH) if borrowed[piece] else (lanes[piece], LANE_DEPTH)
+        for tile in range(first_tile[piece], last_tile[piece] + 1):
+            chosen[piece] |= depths[tile, column] < enough
+        if chosen[piece]:
+            for tile in range(first_tile[piece], last_tile[piece] + 1):
+                depths[tile, lanes[piece]] += 1
+                depths[tile, LANES] += 1

@@ -1,0 +1,75 @@
+"""Where each minimizer occurs in the contigs."""
+
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from hybridasm.runtime.kernel import kernel
+from hybridasm.runtime.ragged import batches, offsets_of, owners_of
+from hybridasm.runtime.workers import Workers
+from hybridasm.sequence.bases import Sequences
+from hybridasm.sequence.minimizers import Scheme, sketch_sequences
+
+MAX_OCCURRENCES = 32
+"""A minimizer found more often is left out, which bounds the work per read minimizer."""
+JOIN_OVERLAP = 256
+"""Bases from a circle's other end that let the k-mers across its join be seen, homopolymers and all."""
+BASES_PER_TASK = 4_000_000
+
+
+class ContigIndex(NamedTuple):
+    """Occurrences sorted by key, in buckets named by the key's top bits."""
+
+    bucket_starts: NDArray[np.uint32]
+    shift: int
+    """`key >> shift` is the bucket."""
+    occurrences: NDArray[np.uint32]
+    """Rows of key, contig and position, side by side so that a look-up touches little memory."""
+    lengths: NDArray[np.int64]
+    circular: NDArray[np.bool_]
+
+
+def index_contigs(contigs: Sequences, circular: NDArray[np.bool_], scheme: Scheme, workers: Workers) -> ContigIndex:
+    parts = workers.map(_occurrences, batches(contigs.offsets, BASES_PER_TASK), contigs, circular, scheme)
+    rows = np.concatenate([np.empty((0, 3), np.uint32), *parts])
+    order = np.sort((rows[:, 0] >> 1).astype(np.uint64) << np.uint64(32) | np.arange(len(rows), dtype=np.uint64))
+    copies = np.diff(np.flatnonzero(np.diff(order >> np.uint64(32))) + 1, prepend=0, append=len(order))
+    rows = rows[order[np.repeat(copies <= MAX_OCCURRENCES, copies)].astype(np.uint32)]
+    bits = min(len(rows).bit_length() + 1, 30)
+    bucket_starts = offsets_of(np.bincount(rows[:, 0] >> (32 - bits), minlength=1 << bits)).astype(np.uint32)
+    return ContigIndex(bucket_starts, 32 - bits, rows, contigs.lengths, np.array(circular, bool))
+
+
+def unroll(contigs: Sequences, margins: NDArray[np.int64]) -> Sequences:
+    """Each contig with that many bases of its own other end on both sides, as a circle continues."""
+    offsets = offsets_of(contigs.lengths + 2 * margins)
+    unrolled = Sequences(np.empty(offsets[-1], np.uint8), offsets)
+    _unroll(contigs, margins, unrolled)
+    return unrolled
+
+
+@kernel
+def _unroll(contigs: Sequences, margins: NDArray[np.int64], unrolled: Sequences) -> None:
+    for contig in range(len(margins)):
+        source = contigs.codes[contigs.offsets[contig] : contigs.offsets[contig + 1]]
+        target = unrolled.codes[unrolled.offsets[contig] : unrolled.offsets[contig + 1]]
+        middle = target[margins[contig] :]
+        for at in range(len(source)):
+            middle[at] = source[at]
+        for at in range(margins[contig]):
+            middle[len(source) + at] = source[at % len(source)]
+            target[at] = source[(at - margins[contig]) % len(source)]
+
+
+def _occurrences(
+    batch: tuple[int, int], contigs: Sequences, circular: NDArray[np.bool_], scheme: Scheme
+) -> NDArray[np.uint32]:
+    first, end = batch
+    own = Sequences(contigs.codes, contigs.offsets[first : end + 1])
+    margins = np.where(circular[first:end] & (own.lengths > 0), JOIN_OVERLAP, 0)
+    sketch = sketch_sequences(unroll(own, margins), scheme)
+    owners = owners_of(sketch.offsets)
+    positions = sketch.positions - margins[owners]
+    inside = (positions >= 0) & (positions < own.lengths[owners])
+    return np.stack([sketch.keys, owners + first, positions], axis=1)[inside].astype(np.uint32)

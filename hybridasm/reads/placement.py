@@ -1,0 +1,166 @@
+"""Where the reads lie on the contigs, from their minimizers alone."""
+
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from hybridasm.reads import chaining
+from hybridasm.reads.contig_index import MAX_OCCURRENCES, ContigIndex, index_contigs
+from hybridasm.runtime.ragged import batches, offsets_of, ranges
+from hybridasm.runtime.workers import Workers
+from hybridasm.sequence.bases import Sequences
+from hybridasm.sequence.minimizers import Scheme, Sketch
+
+NEAR_TIE = 0.9
+"""The share of the best place's minimizers with which another may still be the true one."""
+MIN_CLIP = 500
+"""Bases of a read's end that may match nothing without the read counting as clipped, adapters included."""
+CLIP_SPACINGS = 10
+"""The same in mean spacings of the read's matches. Chance leaves so long an end bare once in 20,000."""
+MINIMIZERS_PER_TASK = 250_000
+
+
+class Placements(NamedTuple):
+    """A row for each place of each part of a read, sorted by read.
+
+    Parts overlap on the read only where their contigs share sequence. An end that is not clipped
+    is carried on from the outermost match to where the read or the contig stops, so coordinates
+    are good to a few bases.
+    """
+
+    read: NDArray[np.int64]
+    contig: NDArray[np.int64]
+    strand: NDArray[np.int64]
+    """1 if the read's reverse complement runs along the contig."""
+    read_start: NDArray[np.int64]
+    """On the read as it was sequenced."""
+    read_end: NDArray[np.int64]
+    contig_start: NDArray[np.int64]
+    """Always inside the contig."""
+    contig_end: NDArray[np.int64]
+    """Beyond a circle's length if the read crosses the join, by a length more for each further lap."""
+    score: NDArray[np.int64]
+    """Minimizers matched."""
+    matched_share: NDArray[np.float64]
+    """Of the read's minimizers from the first match to the last."""
+    clipped_left: NDArray[np.bool_]
+    """Both read and contig go on before `contig_start`, but differently."""
+    clipped_right: NDArray[np.bool_]
+    part: NDArray[np.int64]
+    """Shared by the rows that are rival places for the same stretch of a read."""
+    best: NDArray[np.bool_]
+    """True for one row of each part."""
+    ambiguous: NDArray[np.bool_]
+    """The part fits another place about as well."""
+    first_anchor: NDArray[np.int64]
+    end_anchor: NDArray[np.int64]
+    anchors: NDArray[np.int32]
+    """Not a column: the read and contig positions of matches, of which each row has a range in contig order."""
+
+    def where(self, rows: NDArray[np.bool_] | NDArray[np.int64]) -> "Placements":
+        return Placements._make([*(column[rows] for column in self[:-1]), self.anchors])
+
+    def depth(self, contig_lengths: NDArray[np.int64]) -> NDArray[np.float64]:
+        """Each contig's mean depth."""
+        bases = np.bincount(self.contig, self.contig_end - self.contig_start, len(contig_lengths))
+        return bases / np.maximum(contig_lengths, 1)
+
+
+def place_reads(
+    contigs: Sequences,
+    circular: NDArray[np.bool_],
+    sketch: Sketch,
+    read_lengths: NDArray[np.int64],
+    scheme: Scheme,
+    workers: Workers,
+) -> Placements:
+    """The best place for each part of each read. Exact ties are spread evenly, the same way in every run."""
+    placements = place_with_rivals(contigs, circular, sketch, read_lengths, scheme, workers)
+    return placements.where(placements.best)
+
+
+def place_with_rivals(
+    contigs: Sequences,
+    circular: NDArray[np.bool_],
+    sketch: Sketch,
+    read_lengths: NDArray[np.int64],
+    scheme: Scheme,
+    workers: Workers,
+    rival_share: float = NEAR_TIE,
+) -> Placements:
+    """As `place_reads`, with the other places that match at least `rival_share` as many minimizers."""
+    index = index_contigs(contigs, circular, scheme, workers)
+    tasks = batches(sketch.offsets, MINIMIZERS_PER_TASK)
+    found = list(workers.map(_chain_batch, tasks, sketch, index, rival_share, label="Placing reads"))
+    rows = np.concatenate([np.empty((0, chaining.COLUMNS), np.int64), *(rows for rows, _ in found)])
+    anchors = np.concatenate([np.empty((0, 2), np.int32), *(anchors for _, anchors in found)])
+    return _carry_to_ends(_from_rows(rows, anchors), np.asarray(read_lengths, np.int64), index)
+
+
+def _chain_batch(
+    batch: tuple[int, int], sketch: Sketch, index: ContigIndex, rival_share: float
+) -> tuple[NDArray[np.int64], NDArray[np.int32]]:
+    """Rows and anchors, with each row's part given as the number of rows back to its best."""
+    first, end = batch
+    own = Sketch(sketch.keys, sketch.positions, sketch.offsets[first : end + 1])
+    hits = chaining.Hits.room_for(int(np.diff(own.offsets).max()) * MAX_OCCURRENCES)
+    room = MINIMIZERS_PER_TASK
+    while True:
+        rows = np.empty((room // 16 + chaining.MAX_CHAINS, chaining.COLUMNS), np.int64)
+        chains = chaining.Chains(rows, np.empty((room, 2), np.int32), np.zeros(2, np.int64))
+        if chaining.chain_reads(own, index, rival_share, first, hits, chains):
+            rows = rows[: chains.used[0]].copy()
+            rows[:, chaining.PART] = np.arange(len(rows)) - rows[:, chaining.PART]
+            return rows, chains.anchors[: chains.used[1]].copy()
+        room *= 4
+
+
+def _from_rows(rows: NDArray[np.int64], anchors: NDArray[np.int32]) -> Placements:
+    """Placements that reach from the first match to the last."""
+    columns = np.ascontiguousarray(rows.T)
+    part = np.arange(len(rows)) - columns[chaining.PART]
+    anchor_offsets = offsets_of(columns[chaining.ANCHORS])
+    return Placements(
+        read=columns[chaining.READ],
+        contig=columns[chaining.CONTIG],
+        strand=columns[chaining.STRAND],
+        read_start=columns[chaining.READ_START],
+        read_end=columns[chaining.READ_END],
+        contig_start=columns[chaining.CONTIG_START],
+        contig_end=columns[chaining.CONTIG_END],
+        score=columns[chaining.MATCHES],
+        matched_share=columns[chaining.MATCHES] / columns[chaining.SEEN],
+        clipped_left=np.ones(len(rows), bool),
+        clipped_right=np.ones(len(rows), bool),
+        part=part,
+        best=columns[chaining.PART] == 0,
+        ambiguous=np.bincount(part)[part] > 1,
+        first_anchor=anchor_offsets[:-1],
+        end_anchor=anchor_offsets[1:],
+        anchors=anchors,
+    )
+
+
+def _carry_to_ends(chains: Placements, read_lengths: NDArray[np.int64], index: ContigIndex) -> Placements:
+    """Carry each end on to where the read or the contig stops, unless that is so far that it is clipped."""
+    length, circular, reverse = index.lengths[chains.contig], index.circular[chains.contig], chains.strand == 1
+    head, tail = chains.read_start, read_lengths[chains.read] - chains.read_end
+    left, right = np.where(reverse, tail, head), np.where(reverse, head, tail)
+    left = np.where(circular, left, np.minimum(left, chains.contig_start))
+    right = np.where(circular, right, np.minimum(right, length - chains.contig_end))
+    allowed = np.maximum(MIN_CLIP, CLIP_SPACINGS * (chains.read_end - chains.read_start) // (chains.score - 1))
+    clipped_left, clipped_right = left > allowed, right > allowed
+    left[clipped_left] = right[clipped_right] = 0
+    laps = (chains.contig_start - left) // length * length
+    moved = np.flatnonzero(laps)
+    counts = (chains.end_anchor - chains.first_anchor)[moved]
+    chains.anchors[ranges(chains.first_anchor[moved], counts), 1] -= np.repeat(laps[moved], counts)
+    return chains._replace(
+        read_start=chains.read_start - np.where(reverse, right, left),
+        read_end=chains.read_end + np.where(reverse, left, right),
+        contig_start=chains.contig_start - left - laps,
+        contig_end=chains.contig_end + right - laps,
+        clipped_left=clipped_left,
+        clipped_right=clipped_right,
+    )

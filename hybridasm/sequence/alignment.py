@@ -1,0 +1,156 @@
+"""Unit-cost alignment of similar sequences in O(ND) time, by furthest-reaching diagonals."""
+
+from typing import Any, NamedTuple
+
+import numpy as np
+from numba import types
+from numba.extending import intrinsic
+from numpy.typing import NDArray
+
+from hybridasm.runtime.kernel import kernel
+from hybridasm.sequence.bases import Codes
+
+SUBSTITUTION, INSERTION, DELETION = 0, 1, 2
+"""What the query has in place of a target base, has before it, or lacks."""
+
+MAX_DIFFERENCES = 400
+"""Per call. Time and scratch memory grow with its square."""
+DIFFERENCE_PENALTY = 5
+"""Bases that an extension must gain to pay for a difference: it stops where identity falls under 80%."""
+MAX_SCORE_DROP = 60
+"""Bases of score that an extension may lose before it gives up; enough to cross a burst of a dozen errors."""
+
+_UNREACHED = -(1 << 30)
+_WORD = 8
+
+Fronts = NDArray[np.int32]
+"""For each number of differences and each diagonal, how many target bases can be aligned."""
+
+
+class Differences(NamedTuple):
+    """Edits in target order. An insertion or deletion in a repeat stands at its right end."""
+
+    positions: NDArray[np.int64]
+    operations: NDArray[np.uint8]
+
+    @classmethod
+    def room_for(cls, count: int) -> "Differences":
+        return cls(np.empty(count, np.int64), np.empty(count, np.uint8))
+
+
+def new_fronts() -> Fronts:
+    """Scratch space for `align` and `extend`."""
+    return np.empty((MAX_DIFFERENCES + 1) * (MAX_DIFFERENCES + 5), np.int32)
+
+
+@kernel
+def align(target: Codes, query: Codes, budget: int, fronts: Fronts, found: Differences, first: int) -> int:
+    """Align end to end, write the edits to `found` from index `first`, and return their number.
+
+    Returns -1 if it takes more than `budget` or MAX_DIFFERENCES.
+    """
+    goal = len(query) - len(target)
+    budget = min(budget, MAX_DIFFERENCES)
+    if abs(goal) > budget:
+        return -1
+    for cost in range(budget + 1):
+        _advance(target, query, fronts, cost)
+        if abs(goal) <= cost and fronts[_centre(cost) + goal] == len(target):
+            _trace_back(fronts, cost, goal, len(target), len(query), found, first)
+            return cost
+    return -1
+
+
+@kernel
+def extend(target: Codes, query: Codes, fronts: Fronts) -> tuple[int, int]:
+    """The lengths of the prefixes of target and query that align best."""
+    best = best_reach = best_diagonal = 0
+    for cost in range(MAX_DIFFERENCES + 1):
+        _advance(target, query, fronts, cost)
+        leading = _UNREACHED
+        for diagonal in range(-cost, cost + 1):
+            reach = int(fronts[_centre(cost) + diagonal])
+            score = reach + min(diagonal, 0) - DIFFERENCE_PENALTY * cost
+            leading = max(leading, score)
+            if score > best:
+                best, best_reach, best_diagonal = score, reach, diagonal
+        if leading < best - MAX_SCORE_DROP or min(len(target), len(query)) - DIFFERENCE_PENALTY * (cost + 1) <= best:
+            break
+    return best_reach, best_reach + best_diagonal
+
+
+@kernel(inline=True)
+def _centre(cost: int) -> int:
+    """Where a front keeps diagonal 0. Each has two unreached diagonals on either side."""
+    return cost * (cost + 5) + 2
+
+
+@kernel
+def _advance(target: Codes, query: Codes, fronts: Fronts, cost: int) -> None:
+    """Compute one front from the one before. A diagonal is query position minus target position."""
+    here, before = _centre(cost), _centre(cost - 1)
+    for beyond in range(cost + 1, cost + 3):
+        fronts[here - beyond] = fronts[here + beyond] = _UNREACHED
+    for diagonal in range(-cost, cost + 1):
+        limit = min(len(target), len(query) - diagonal)
+        reach = _entry(fronts, before + diagonal, limit)[0] if cost else 0
+        fronts[here + diagonal] = _slide(target, query, reach, diagonal, limit) if reach >= 0 else _UNREACHED
+
+
+@kernel(inline=True)
+def _entry(fronts: Fronts, slot: int, limit: int) -> tuple[int, int]:
+    """The furthest point within `limit` that one more edit reaches on a diagonal, and that edit."""
+    substituted = fronts[np.uint64(slot)] + 1
+    inserted = fronts[np.uint64(slot - 1)] + 0
+    deleted = fronts[np.uint64(slot + 1)] + 1
+    substituted = substituted if substituted <= limit else _UNREACHED
+    inserted = inserted if inserted <= limit else _UNREACHED
+    deleted = deleted if deleted <= limit else _UNREACHED
+    reach = max(substituted, max(inserted, deleted))
+    return reach, SUBSTITUTION if reach == substituted else DELETION if reach == deleted else INSERTION
+
+
+@kernel(inline=True)
+def _slide(target: Codes, query: Codes, reach: int, diagonal: int, limit: int) -> int:
+    while reach + _WORD <= limit:
+        equal = _equal_in_word(target, reach, query, reach + diagonal)  # type: ignore[call-arg]
+        reach += equal
+        if equal < _WORD:
+            return reach
+    while reach < limit and target[reach] == query[reach + diagonal]:
+        reach += 1
+    return reach
+
+
+@kernel(inline=True)
+def _trace_back(
+    fronts: Fronts, total: int, diagonal: int, target_length: int, query_length: int, found: Differences, first: int
+) -> None:
+    for cost in range(total - 1, -1, -1):
+        reach, operation = _entry(fronts, _centre(cost) + diagonal, min(target_length, query_length - diagonal))
+        found.positions[first + cost] = reach - (operation != INSERTION)
+        found.operations[first + cost] = operation
+        diagonal -= diagonal_step(operation)
+
+
+@kernel(inline=True)
+def diagonal_step(operation: int) -> int:
+    """How an edit changes query position minus target position."""
+    return 1 if operation == INSERTION else -1 if operation == DELETION else 0
+
+
+@intrinsic
+def _equal_in_word(context: Any, left: Any, left_at: Any, right: Any, right_at: Any) -> Any:
+    """How many of the next eight bytes are equal before the first that differs, on a little-endian machine."""
+
+    def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        word = context.get_value_type(types.int64)
+
+        def load(index: int) -> Any:
+            data = context.make_array(signature.args[index])(context, builder, arguments[index]).data
+            return builder.load(builder.bitcast(builder.gep(data, [arguments[index + 1]]), word.as_pointer()), align=1)
+
+        zeros = builder.cttz(builder.xor(load(0), load(2)), context.get_constant(types.boolean, False))
+        return builder.lshr(zeros, word(3))
+
+    return types.int64(left, types.int64, right, types.int64), generate

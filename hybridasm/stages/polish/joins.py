@@ -1,0 +1,28 @@
+"""The reads that prove a circle by crossing its join."""
+
+import numpy as np
+from numpy.typing import NDArray
+
+from hybridasm.reads.placement import Placements
+
+FLANK = 2000
+"""Bases that a read must match on each side of the join: more than a mobile element that could fake it."""
+SHARE_OF_SHORT = 0.25
+"""A short read or a small circle cannot give so much, and must give this share of its length."""
+MIN_JOIN_READS = 2
+"""One read may be a chimera."""
+
+
+def count_join_reads(
+    placements: Placements, contig_lengths: NDArray[np.int64], read_lengths: NDArray[np.int64]
+) -> NDArray[np.int64]:
+    """For each contig, the reads that cross its join. With less than a full flank a read must not be clipped."""
+    length = contig_lengths[placements.contig]
+    before, after = length - placements.contig_start, placements.contig_end - length
+    allowed = np.minimum(FLANK, SHARE_OF_SHORT * np.minimum(length, read_lengths[placements.read]))
+    needed_before = np.where(placements.clipped_left, np.minimum(FLANK, length), allowed)
+    needed_after = np.where(placements.clipped_right, np.minimum(FLANK, length), allowed)
+    # A read that starts just before the join may still cross it well on its next lap.
+    crosses = np.where(before >= needed_before, after, after - length) >= needed_after
+    pairs = np.unique(np.stack([placements.contig[crosses], placements.read[crosses]]), axis=1)
+    return np.bincount(pairs[0], minlength=len(contig_lengths))

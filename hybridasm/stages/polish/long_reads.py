@@ -1,0 +1,57 @@
+"""Polishes a draft with the long reads that it was spelt from."""
+
+import logging
+from dataclasses import replace
+
+import numpy as np
+
+from hybridasm.assembly import Assembly, Circular
+from hybridasm.consensus.corrections import find_corrections
+from hybridasm.consensus.edits import apply_edits
+from hybridasm.consensus.error_model import measure_errors
+from hybridasm.consensus.layout import lay_out
+from hybridasm.reads.placement import place_with_rivals
+from hybridasm.reads.store import ReadStore
+from hybridasm.reads.ties import settle_ties
+from hybridasm.runtime.workers import Workers
+from hybridasm.sequence.minimizers import Scheme, Sketch
+from hybridasm.stages.polish.joins import MIN_JOIN_READS, count_join_reads
+
+DRAFT_RIVAL_SHARE = 0.35
+"""On the draft a read's true place can match this few of the minimizers that its best does, if a poor read spelt it."""
+DRAFT_SAMPLES = 8
+SAMPLES = 32
+"""Stretches on which errors are measured. The draft's own errors blur the first measurement, so it can be rough."""
+
+log = logging.getLogger("hybridasm")
+
+
+def polish(assembly: Assembly, store: ReadStore, sketch: Sketch, scheme: Scheme, workers: Workers) -> Assembly:
+    """The same contigs with the reads' consensus for bases, their depth, and which circles the reads prove.
+
+    The draft's errors hide which of two similar copies a read is from. So the first round lends each read to
+    all its likely places and removes only those errors, and the second gives it to one and decides the rest.
+    """
+    circular, read_lengths = assembly.circular != Circular.NO, np.diff(store.offsets)
+    contigs = assembly.sequences
+
+    placements = place_with_rivals(contigs, circular, sketch, read_lengths, scheme, workers, DRAFT_RIVAL_SHARE)
+    layout = lay_out(contigs, circular, placements, store.kinds)
+    first = find_corrections(layout, store, measure_errors(layout, store, DRAFT_SAMPLES, workers), True, workers)
+    contigs = apply_edits(contigs, first)
+
+    placements = place_with_rivals(contigs, circular, sketch, read_lengths, scheme, workers)
+    placements = settle_ties(placements, contigs, store, workers)
+    layout = lay_out(contigs, circular, placements, store.kinds)
+    second = find_corrections(layout, store, measure_errors(layout, store, SAMPLES, workers), False, workers)
+    log.info("Polishing changed %d places, then %d", len(first.start), len(second.start))
+
+    join_reads = count_join_reads(placements, contigs.lengths, read_lengths)
+    closure = np.where(join_reads >= MIN_JOIN_READS, Circular.YES, Circular.POSSIBLE)
+    return replace(
+        assembly,
+        sequences=apply_edits(contigs, second),
+        depth=placements.depth(contigs.lengths),
+        circular=np.where(circular, closure, Circular.NO).astype(np.int8),
+        join_reads=join_reads,
+    )
