@@ -42,8 +42,7 @@ def _correct_partition(start: int, layout: Layout, store: ReadStore, model: Erro
     voted = pile.reads.cut(windows.query_start[winners], windows.query_end[winners])
     parts = []
     for changed, bases in ((by_vote, voted), (by_poa, Sequences.of(respelt.values()))):
-        unsure = 2 * verdicts.support[changed] <= verdicts.voters[changed]
-        in_text = Edits(changed, windows.start[changed] + origin, windows.end[changed] + origin, unsure, bases)
+        in_text = Edits(np.zeros_like(changed), windows.start[changed] + origin, windows.end[changed] + origin, bases)
         parts.append(_on_contigs(in_text, layout, start))
     return Edits.join(parts)
 

@@ -16,22 +16,18 @@ class Edits(NamedTuple):
     """Inside the contig."""
     end: NDArray[np.int64]
     """Beyond a circle's length if the stretch crosses its join."""
-    unsure: NDArray[np.bool_]
-    """Most reads spell something else."""
     bases: Sequences
 
     @classmethod
     def join(cls, parts: Iterable["Edits"]) -> "Edits":
         nothing = np.empty(0, np.int64)
-        edits = [cls(nothing, nothing, nothing, np.empty(0, bool), Sequences.of([])), *parts]
-        contig, start, end, unsure = (
-            np.concatenate(column) for column in zip(*(one[:-1] for one in edits), strict=True)
-        )
+        edits = [cls(nothing, nothing, nothing, Sequences.of([])), *parts]
+        contig, start, end = (np.concatenate(column) for column in zip(*(one[:-1] for one in edits), strict=True))
         offsets = offsets_of(np.concatenate([one.bases.lengths for one in edits]))
-        return cls(contig, start, end, unsure, Sequences(np.concatenate([one.bases.codes for one in edits]), offsets))
+        return cls(contig, start, end, Sequences(np.concatenate([one.bases.codes for one in edits]), offsets))
 
     def take(self, rows: NDArray[np.int64]) -> "Edits":
-        return Edits(self.contig[rows], self.start[rows], self.end[rows], self.unsure[rows], self.bases.take(rows))
+        return Edits(self.contig[rows], self.start[rows], self.end[rows], self.bases.take(rows))
 
 
 def apply_edits(contigs: Sequences, edits: Edits) -> Sequences:

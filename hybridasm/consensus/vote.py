@@ -54,18 +54,18 @@ def _vote(
             if windows.allele[tally.example[rank]] == windows.draft_allele[window]:
                 for_draft = tally.reads[rank]
         verdicts.winner[window], verdicts.support[window], verdicts.voters[window] = DRAFT, for_draft, voters
-        if voters < MIN_VOTERS:
+        if voters < MIN_VOTERS or for_draft == voters:
             continue
+        if guarded and for_draft >= max(GUARDED_READS, GUARDED_SHARE * voters):
+            rival = tally.example[1 if windows.allele[tally.example[0]] == windows.draft_allele[window] else 0]
+            length = windows.query_end[rival] - windows.query_start[rival]
+            if beyond_slip(length, windows.end[window] - windows.start[window]):
+                continue
         rank = 0
         if distinct > 1 and tally.reads[0] < max(CLEAR_READS, CLEAR_RATIO * tally.reads[1]):
             rank = _weigh(pile, windows, window, model, tally, distinct, ballot)
-        if rank == DRAFT or windows.allele[tally.example[rank]] == windows.draft_allele[window]:
-            continue
-        seen = tally.example[rank]
-        borne_out = guarded and for_draft >= max(GUARDED_READS, GUARDED_SHARE * voters)
-        length = windows.query_end[seen] - windows.query_start[seen]
-        if not (borne_out and beyond_slip(length, windows.end[window] - windows.start[window])):
-            verdicts.winner[window], verdicts.support[window] = seen, tally.reads[rank]
+        if rank != DRAFT and windows.allele[tally.example[rank]] != windows.draft_allele[window]:
+            verdicts.winner[window], verdicts.support[window] = tally.example[rank], tally.reads[rank]
 
 
 @kernel
