@@ -99,3 +99,10 @@ def test_an_edit_crosses_the_join_and_displaces_one_that_it_overlaps():
     bases = Sequences.of([encode("C"), encode("GGTTT")])
     edits = Edits(np.array([0, 0]), np.array([1, 6]), np.array([3, 10]), bases)
     assert decode(apply_edits(Sequences.of([encode("AAAAAAAA")]), edits).codes) == "TTAAAAGGT"
+
+
+def test_a_deeper_strain_does_not_write_its_deletion(tmp_path):
+    strains = [GENOME, np.delete(with_substitutions(GENOME, 700), np.arange(9000, 9120))]
+    drafts = [with_substitutions(GENOME, 73), strains[1]]
+    result = polished(tmp_path, drafts, ont=reads_of(strains[0], 12, 0.015) + reads_of(strains[1], 30, 0.015))
+    assert is_circle(result.sequences.at(0), GENOME)

@@ -7,8 +7,8 @@ from hybridasm.consensus.error_model import ErrorModel
 from hybridasm.consensus.layout import MARGIN, Layout
 from hybridasm.consensus.pileup import pile_up
 from hybridasm.consensus.poa import respell_unclear
-from hybridasm.consensus.vote import DRAFT, vote
-from hybridasm.consensus.voters import prefer_hifi, silence_other_strains
+from hybridasm.consensus.vote import DRAFT, GUARDED_SHARE, vote
+from hybridasm.consensus.voters import DRAFT_STRAIN_SHARE, prefer_hifi, silence_other_strains, silence_other_structures
 from hybridasm.consensus.windows import find_windows
 from hybridasm.reads.store import ReadStore
 from hybridasm.runtime.workers import Workers
@@ -32,6 +32,7 @@ def _correct_partition(start: int, layout: Layout, store: ReadStore, model: Erro
     if not guarded:
         silence_other_strains(pile, windows)
     prefer_hifi(pile, windows)
+    silence_other_structures(windows, GUARDED_SHARE if guarded else DRAFT_STRAIN_SHARE)
     verdicts = vote(pile, windows, model, guarded)
     respelt = {} if guarded else respell_unclear(pile, windows, verdicts, model)
 

@@ -31,7 +31,7 @@ def respell_unclear(pile: Pile, windows: Windows, verdicts: Verdicts, model: Err
         standing = pile.text[start:end] if winner == DRAFT else _spelling(pile, windows, winner)
         consensus = _consensus(pile, windows, window)
         if len(consensus) <= MAX_ALLELE:
-            nominate(ballot, 0, standing & 3, pile.text, start, end)
+            nominate(ballot, 0, (standing & 3).astype(np.uint8), pile.text, start, end)
             nominate(ballot, 1, consensus, pile.text, start, end)
             if likeliest(ballot, 2, pile, windows, window, model) == 1:
                 better[window] = consensus

@@ -83,6 +83,6 @@ def _weigh(
             has_draft |= windows.allele[seen] == windows.draft_allele[window]
             ranked += 1
     if not has_draft:
-        nominate(ballot, np.int64(ranked), pile.text[start:end], pile.text, start, end)
+        nominate(ballot, np.int64(ranked), pile.text[start:end], pile.text, start, end)  # type: ignore[arg-type]
     winner = likeliest(ballot, ranked + (not has_draft), pile, windows, window, model)
     return winner if winner < ranked else DRAFT

@@ -16,6 +16,11 @@ MIN_LINKED_SITES = 2
 """At which a read must side with the other strain. At one it may be in error."""
 MAX_SLIP = 2
 """Bases by which alleles may differ in length through a miscalled homopolymer."""
+MIN_CLOSE_READS = 2
+"""That must be close to the draft to vouch for it. One may be the read that spelt it."""
+FAR_FACTOR = 2
+FAR_MARGIN = 4
+"""A spelling is another structure beyond this many times the close reads' edits to the draft, plus this many."""
 MIN_HIFI_READS = 2
 """That must agree to decide alone. A single one is weighed with the other reads."""
 
@@ -29,6 +34,12 @@ def silence_other_strains(pile: Pile, windows: Windows) -> None:
     foreign = (sides[1] >= MIN_LINKED_SITES) & (sides[1] > sides[0])
     if foreign.any():
         windows.allele[foreign[windows.piece]] = UNREADABLE
+
+
+def silence_other_structures(windows: Windows, close_share: float) -> None:
+    """In each window that this share of the reads spell much like the draft, silence those that are far from it."""
+    distances = np.empty(np.diff(windows.offsets).max(initial=0), np.int64)
+    _silence_far(windows, close_share, distances)
 
 
 def prefer_hifi(pile: Pile, windows: Windows) -> None:
@@ -88,3 +99,23 @@ def _find_majorities(windows: Windows, tally: Tally, decided: NDArray[np.bool_])
         for rank in range(tally_alleles(windows, window, tally)):
             voters += tally.reads[rank]
         decided[window] = voters > 0 and tally.reads[0] >= MIN_HIFI_READS and 2 * tally.reads[0] > voters
+
+
+@kernel
+def _silence_far(windows: Windows, close_share: float, ordered: NDArray[np.int64]) -> None:
+    for window in range(len(windows.start)):
+        first, end = windows.offsets[window], windows.offsets[window + 1]
+        voters = 0
+        for seen in range(first, end):
+            if windows.allele[seen] != UNREADABLE:
+                slot = voters
+                while slot and ordered[slot - 1] > windows.distance[seen]:
+                    ordered[slot] = ordered[slot - 1]
+                    slot -= 1
+                ordered[slot] = windows.distance[seen]
+                voters += 1
+        close = max(MIN_CLOSE_READS, int(close_share * voters))
+        if close < voters:
+            for seen in range(first, end):
+                if windows.distance[seen] > FAR_FACTOR * ordered[close - 1] + FAR_MARGIN:
+                    windows.allele[seen] = UNREADABLE

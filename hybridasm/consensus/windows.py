@@ -40,6 +40,8 @@ class Windows(NamedTuple):
     query_end: NDArray[np.int64]
     allele: NDArray[np.int64]
     """UNREADABLE for an observation that has no vote."""
+    distance: NDArray[np.int64]
+    """The observation's edits to the draft."""
 
 
 class Tally(NamedTuple):
@@ -66,7 +68,7 @@ def find_windows(pile: Pile) -> Windows:
     last = np.maximum(first, np.searchsorted(end, pile.blocks.end, "right"))
     entering = np.bincount(first, minlength=len(start) + 1) - np.bincount(last, minlength=len(start) + 1)
     offsets = offsets_of(np.cumsum(entering)[:-1])
-    windows = Windows(start, end, np.empty(len(start), np.int64), offsets, *np.empty((4, offsets[-1]), np.int64))
+    windows = Windows(start, end, np.empty(len(start), np.int64), offsets, *np.empty((5, offsets[-1]), np.int64))
     _observe(pile, first, last, offsets.copy(), windows)
     return windows
 
@@ -125,8 +127,8 @@ def _surround(text: Codes, sites: NDArray[np.int64], starts: NDArray[np.int64], 
     """Put a window around each site, merge those that overlap, and return their number."""
     count = 0
     for site in sites:
-        start = _past_repeats(text, max(site - PADDING, 0), np.int64(-1))
-        end = _past_repeats(text, min(site + PADDING, len(text) - 1), np.int64(1)) + 1
+        start = _past_repeats(text, max(site - PADDING, 0), np.int64(-1))  # type: ignore[arg-type]
+        end = _past_repeats(text, min(site + PADDING, len(text) - 1), np.int64(1)) + 1  # type: ignore[arg-type]
         if count and start < ends[count - 1]:
             if end - starts[count - 1] <= MAX_WINDOW:
                 ends[count - 1] = max(ends[count - 1], end)
@@ -168,6 +170,7 @@ def _observe(
             edit, shift = _walk_to(pile, windows.end[window], before, blocks.end_difference[block], shift)
             end = windows.end[window] + shift
             windows.piece[seen], windows.query_start[seen], windows.query_end[seen] = blocks.piece[block], start, end
+            windows.distance[seen] = edit - before
             windows.allele[seen] = _name(pile.reads.codes[start:end]) if edit > before else windows.draft_allele[window]
 
 

@@ -143,7 +143,7 @@ def _align_pieces(
                 return -1
             target, query = text[points[point, 0] : points[point + 1, 0]], read[points[point, 1] : points[point + 1, 1]]
             budget = abs(len(target) - len(query)) + len(target) // BASES_PER_DIFFERENCE + SPARE_DIFFERENCES
-            edits = align(target, query, budget, scratch.fronts, found, np.int64(used))
+            edits = align(target, query, budget, scratch.fronts, found, np.int64(used))  # type: ignore[arg-type]
             if edits >= 0:
                 if not is_open:
                     blocks.piece[count], blocks.start[count] = piece, points[point, 0]

@@ -113,7 +113,7 @@ def _entry(fronts: Fronts, slot: int, limit: int) -> tuple[int, int]:
 @kernel(inline=True)
 def _slide(target: Codes, query: Codes, reach: int, diagonal: int, limit: int) -> int:
     while reach + _WORD <= limit:
-        equal = _equal_in_word(target, reach, query, reach + diagonal)  # type: ignore[call-arg]
+        equal: int = _equal_in_word(target, reach, query, reach + diagonal)  # type: ignore[call-arg]
         reach += equal
         if equal < _WORD:
             return reach
