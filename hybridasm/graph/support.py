@@ -11,6 +11,8 @@ from hybridasm.graph.bidirected import Graph, Indices
 MIN_EXPECTED = 4.0
 EXPECTED_PER_READ = 4.0
 """A branch with n reads fails if 4 + 4n were expected. Chance gives so few about once in a hundred times."""
+MAX_READS = 1
+"""More reads than this prove a branch: within a repeat, what it inherited overstates what to expect."""
 
 
 def unsupported_ends(graph: Graph, reads: Indices) -> Indices:
@@ -24,4 +26,4 @@ def unsupported_ends(graph: Graph, reads: Indices) -> Indices:
     best[graph.ends[order]] = order
     rival = best[graph.ends]
     expected = reads[rival] * np.minimum(1, abundance / abundance[rival])
-    return np.flatnonzero(graph.leads_on() & (expected >= MIN_EXPECTED + EXPECTED_PER_READ * reads))
+    return np.flatnonzero(graph.leads_on() & (reads <= MAX_READS) & (expected >= MIN_EXPECTED + EXPECTED_PER_READ * reads))

@@ -12,13 +12,13 @@ from hybridasm.runtime.ragged import offsets_of
 from hybridasm.runtime.workers import Workers
 from hybridasm.settings import MinimizerSettings
 from hybridasm.stages.mdbg.contigs import MinimizerContigs
-from hybridasm.stages.mdbg.correction.corrector import correct_reads
+from hybridasm.stages.mdbg.correction.corrector import CorrectedReads, correct_reads
 from hybridasm.stages.mdbg.correction.pile import MIN_ANCHORS, Reads
 from hybridasm.stages.mdbg.draft import spell_draft
 from hybridasm.stages.mdbg.links import find_links
-from hybridasm.stages.mdbg.matches import find_matches
+from hybridasm.stages.mdbg.matches import Matches, find_matches
 from hybridasm.stages.mdbg.multik import assemble_minimizers
-from hybridasm.stages.mdbg.redundancy import drop_redundant
+from hybridasm.stages.mdbg.redundancy import needed_contigs
 from hybridasm.stages.mdbg.repeats import cut_unbridged
 from hybridasm.stages.mdbg.solid import keep_solid
 from hybridasm.stages.mdbg.survey import SketchedReads
@@ -36,24 +36,31 @@ def assemble_draft(store: ReadStore, sketched: SketchedReads, settings: Minimize
     density = max(1, len(sketched.sketch.keys)) / max(1, store.offsets[-1])
     reads = correct_reads(Reads(solid.sketch, lengths, np.minimum(survival, BEST_SURVIVAL), density), solid.token_count, workers)
     del solid
-    tokens, _, offsets = reads.sketch
-    sizes = np.diff(offsets)
-    last_k = settings.max_k_prime or 2 * _n50(sizes)
+    last_k = settings.max_k_prime or 2 * _n50(np.diff(reads.sketch.offsets))
     contigs = assemble_minimizers(reads.sketch, last_k, density, settings, workers)
 
     shortest = min(MIN_ANCHORS, settings.min_k_prime)
-    contigs = drop_redundant(contigs, find_matches(tokens, offsets, contigs, shortest, workers))
-    contigs, was_cut = cut_unbridged(contigs, find_matches(tokens, offsets, contigs, shortest, workers), sizes, density)
+    contigs, matches, _ = _without_redundant(contigs, reads, shortest, workers)
+    contigs, was_cut = cut_unbridged(contigs, matches, reads, lengths, density)
+    contigs, matches, kept = _without_redundant(contigs, reads, shortest, workers)
     links = find_links(contigs, shortest, workers)
     dead_ends = np.repeat(~contigs.circular, 2)
     dead_ends[links.source] = dead_ends[links.target ^ 1] = False
-    matches = find_matches(tokens, offsets, contigs, shortest, workers)
     draft = spell_draft(contigs, dead_ends, reads, matches, survival, store, workers)
     return replace(
         Assembly.of(draft.sequences, contigs.circular),
-        flags=np.where(was_cut, Flag.REPEAT_CUT, 0),
+        flags=np.where(was_cut[kept], Flag.REPEAT_CUT, 0),
         links=_in_bases(links, contigs, draft.step_lengths),
     )
+
+
+def _without_redundant(
+    contigs: MinimizerContigs, reads: CorrectedReads, shortest: int, workers: Workers
+) -> tuple[MinimizerContigs, Matches, NDArray[np.int64]]:
+    """The contigs that are needed, the reads' matches to them, and which contigs those were."""
+    matches = find_matches(reads.sketch.keys, reads.sketch.offsets, contigs, shortest, workers)
+    kept = needed_contigs(contigs, matches)
+    return contigs.take(kept), matches.onto(kept, len(contigs.circular)), kept
 
 
 def _survival(measured: NDArray[np.float64], kinds: NDArray[np.uint8]) -> NDArray[np.float64]:

@@ -28,6 +28,12 @@ class Matches(NamedTuple):
     def where(self, kept: np.ndarray) -> "Matches":
         return Matches(*(column[kept] for column in self))
 
+    def onto(self, chosen: NDArray[np.int64], contig_count: int) -> "Matches":
+        """The matches to the chosen contigs, which are numbered anew in that order."""
+        number = np.full(contig_count, -1)
+        number[chosen] = np.arange(len(chosen))
+        return self._replace(contig=number[self.contig]).where(number[self.contig] >= 0)
+
     def overhangs(self, query_lengths: NDArray[np.int64]) -> tuple[NDArray[np.int64], NDArray[np.int64]]:
         """The query's tokens left over at the match's low and high end in the contig."""
         after = query_lengths[self.query] - self.query_start - self.length

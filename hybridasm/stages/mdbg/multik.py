@@ -20,9 +20,10 @@ from hybridasm.stages.mdbg.kminmers import Kminmers, Strings, count_kminmers
 
 K_GROWTH = 1.15
 """Per round. Contigs carry what is already joined, so finer steps cost time and gain next to nothing."""
-ERROR_RATIO = 0.1
+ERROR_RATIO = 0.01
 ERROR_FLOOR = 2.0
-"""A short branch is an error if it has a tenth of its rival's abundance, or no more than two reads."""
+"""A short branch is an error if it has no more than two reads, or a hundredth of its rival's abundance.
+A bolder ratio would take the one copy that differs out of a family of repeats."""
 EARLY_CAUTION = 0.5
 """Before the last round the filter's ratio is scaled by this: a larger k' may yet tell the branches apart."""
 SOLID_ABUNDANCE = 2.0
@@ -63,7 +64,7 @@ def assemble_minimizers(
         last = k == ks[-1] or not len(reads.tokens)
         nodes = count_kminmers(carried, reads, k, ks[max(0, number - 1)])
         graph = _counted_graph(nodes, reads, settings.read_filter_ratio) if number == 0 else Reduced.of(nodes.graph)
-        done = _clean(k, nodes, graph, _filter_rules(k, last, density, settings), settings, last)
+        done = _clean(k, nodes, graph, _filter_rules(k, density, settings), settings, last)
         words = spell(done.contigs, done.unitigs, k - 1)
         if not last:
             open_ended = done.contigs.total(done.cleaned.graph.is_linked().astype(np.int64)) > 0
@@ -94,9 +95,8 @@ def _counted_graph(nodes: Kminmers, reads: Strings, ratio: float) -> Reduced:
     return graph.keep(graph.paths.total(sound) > 0)
 
 
-def _filter_rules(k: int, last: bool, density: float, settings: MinimizerSettings) -> Rules:
-    ratio = 1.0 if last else EARLY_CAUTION * settings.abundance_ratio
-    return Rules(int(settings.max_tip_length * density), int(settings.max_bubble_length * density) + k, ratio)
+def _filter_rules(k: int, density: float, settings: MinimizerSettings) -> Rules:
+    return Rules(int(settings.max_tip_length * density), int(settings.max_bubble_length * density) + k, ratio=1.0)
 
 
 def _clean(k: int, nodes: Kminmers, graph: Reduced, rules: Rules, settings: MinimizerSettings, last: bool) -> _Round:

@@ -1,6 +1,7 @@
 """Drops contigs that only repeat longer ones: what errors and resolved repeats leave behind."""
 
 import numpy as np
+from numpy.typing import NDArray
 
 from hybridasm.runtime.ragged import kept_offsets, owners_of
 from hybridasm.stages.mdbg.contigs import MinimizerContigs
@@ -12,7 +13,7 @@ MIN_NEW_SHARE = 0.5
 """Of a shallower contig's minimizers, the share that no longer contig may have."""
 
 
-def drop_redundant(contigs: MinimizerContigs, reads: Matches) -> MinimizerContigs:
+def needed_contigs(contigs: MinimizerContigs, reads: Matches) -> NDArray[np.int64]:
     """The contigs that have reads of their own or new sequence, longest first."""
     lengths = contigs.lengths
     best = reads.where(reads.best(lengths))
@@ -25,4 +26,4 @@ def drop_redundant(contigs: MinimizerContigs, reads: Matches) -> MinimizerContig
     np.minimum.at(first_owner, minimizers, owners)
     new = np.diff(kept_offsets(ordered.offsets, first_owner[minimizers] == owners))
     kept = (own_depth[order] >= MIN_OWN_DEPTH) | (new >= MIN_NEW_SHARE * ordered.lengths)
-    return ordered.take(np.flatnonzero(kept))
+    return order[kept]

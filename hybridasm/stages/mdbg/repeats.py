@@ -13,16 +13,21 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from hybridasm.runtime.ragged import offsets_of, owners_of, ranges
+from hybridasm.runtime.ragged import kept_offsets, offsets_of, owners_of, ranges
 from hybridasm.stages.mdbg.contigs import MinimizerContigs
+from hybridasm.stages.mdbg.correction.corrector import CorrectedReads
 from hybridasm.stages.mdbg.matches import Matches
 
 MIN_OVERHANG = 3
-"""Tokens that a read must have beyond its match to count as going elsewhere."""
+OVERHANG_SPACINGS = 15
+"""A read goes elsewhere if it has 3 tokens beyond its match, or bases enough for 15. The latter shows a
+flank that no second read covers, and that therefore has no tokens."""
 FOREIGN_RATIO = 0.45
 """Other copies count from this share of the contig's own reads. Below it, depth tells the ways apart."""
+DEPTH_NOISE = 2
+"""Reads taken off the contig's own count, since depth tells nothing apart when it is very low."""
 SITE_RATIO = 0.2
-"""The same for one side alone, which has fewer reads to go by."""
+"""A looser share for each side of a long repeat. The two together must reach FOREIGN_RATIO."""
 CLOSED_SHARE = 0.25
 """If this share of the reads that enter also leave, they show where the repeat ends."""
 MAX_REPEAT = 100_000
@@ -36,48 +41,60 @@ class _Forks(NamedTuple):
     position: NDArray[np.int64]
     foreign: NDArray[np.int64]
     own: NDArray[np.int64]
+    shared: NDArray[np.int64]
+    """How far enough of the foreign reads follow the contig, or -1 if they are too few."""
     is_variant: NDArray[np.bool_]
     is_open: NDArray[np.bool_]
     """Too few of its reads reach the repeat's other end to show it."""
-    fork_of_match: NDArray[np.int64]
 
 
 def cut_unbridged(
-    contigs: MinimizerContigs, matches: Matches, read_lengths: NDArray[np.int64], density: float
+    contigs: MinimizerContigs, matches: Matches, reads: CorrectedReads, read_lengths: NDArray[np.int64], density: float
 ) -> tuple[MinimizerContigs, NDArray[np.bool_]]:
     """The contigs in pieces, and which pieces have a cut end. Both sides of a cut keep the repeat."""
     lengths = contigs.lengths
     # All contigs on one axis, a circle with three turns so that its middle one has no edges.
     turns = np.where(contigs.circular, 3, 1)
     origins = offsets_of(lengths * turns + 1)
-    detours = _detours(matches, int(DETOUR * density))
     copies = np.repeat(np.arange(len(matches.query)), turns[matches.contig])
+    detours = _detours(matches, int(DETOUR * density))[copies]
+    enters, leaves = (side[copies] for side in _partings(matches, reads, read_lengths, density))
     turn = ranges(np.zeros(len(matches.query), np.int64), turns[matches.contig])
-    matches, detours = matches.where(copies), detours[copies]
-    first = origins[matches.contig] + matches.start + turn * lengths[matches.contig]
-    limit = origins[matches.contig + 1] - 2
-    last = np.minimum(first + matches.length - 1, limit)
-    before, after = matches.overhangs(read_lengths)
-    enters = (before >= MIN_OVERHANG) & (first > origins[matches.contig])
-    leaves = (after >= MIN_OVERHANG) & (last < limit)
+    contig = matches.contig[copies]
+    first = origins[contig] + matches.start[copies] + turn * lengths[contig]
+    last = np.minimum(first + matches.length[copies] - 1, origins[contig + 1] - 2)
+    enters &= first > origins[contig]
+    leaves &= last < origins[contig + 1] - 2
 
-    steps = np.cumsum(np.bincount(first, minlength=origins[-1]) - np.bincount(last, minlength=origins[-1]))
-    entries = _forks(first, enters, leaves, detours, np.roll(steps, 1))
-    exits = _forks(last, leaves, enters, detours, steps)
-    entry, exit_ = _pair(entries, exits)
-    left, right = entries.position[entry], exits.position[exit_]
+    passing = np.cumsum(np.bincount(first, minlength=origins[-1]) - np.bincount(last, minlength=origins[-1]))
+    entries = _forks(first[enters], (last - first)[enters], leaves[enters], detours[enters], np.roll(passing, 1))
+    exits = _forks(last[leaves], (last - first)[leaves], enters[leaves], detours[leaves], passing)
+    left, right = _repeats(entries, exits)
     owner = np.searchsorted(origins, left, "right") - 1
 
     reach = np.zeros(origins[-1], np.int64)
     np.maximum.at(reach, first, last)
     unbridged = np.maximum.accumulate(reach)[left - 1] <= right
-    foreign = entries.foreign[entry] + exits.foreign[exit_] >= FOREIGN_RATIO * (entries.own[entry] + exits.own[exit_])
-    plausible = (right < origins[owner + 1]) & (right - left <= np.minimum(MAX_REPEAT * density, lengths[owner]))
+    inside = (left > origins[owner]) & (right < origins[owner + 1] - 2)
+    plausible = right - left <= np.minimum(MAX_REPEAT * density, lengths[owner])
     middle_turn = (left - origins[owner]) // lengths[owner] == contigs.circular[owner]
-    cut = unbridged & foreign & plausible & middle_turn & ~(entries.is_variant[entry] & exits.is_variant[exit_])
+    cut = unbridged & inside & plausible & middle_turn
     left, right = _innermost(left[cut], right[cut])
     owner = np.searchsorted(origins, left, "right") - 1
     return _split(contigs, owner, left - origins[owner], right - origins[owner])
+
+
+def _partings(
+    matches: Matches, reads: CorrectedReads, read_lengths: NDArray[np.int64], density: float
+) -> tuple[NDArray[np.bool_], NDArray[np.bool_]]:
+    """Whether each match's read goes elsewhere at the match's low end, and at its high end."""
+    first = reads.sketch.offsets[matches.query] + matches.query_start
+    head = reads.sketch.positions[first]
+    tail = read_lengths[reads.read[matches.query]] - reads.sketch.positions[first + matches.length - 1]
+    bases = np.where(matches.reverse, tail, head), np.where(matches.reverse, head, tail)
+    tokens = matches.overhangs(np.diff(reads.sketch.offsets))
+    low, high = ((tokens[end] >= MIN_OVERHANG) | (bases[end] * density >= OVERHANG_SPACINGS) for end in (0, 1))
+    return low, high
 
 
 def _detours(matches: Matches, distance: int) -> NDArray[np.bool_]:
@@ -93,33 +110,34 @@ def _detours(matches: Matches, distance: int) -> NDArray[np.bool_]:
 
 def _forks(
     position: NDArray[np.int64],
-    parts: NDArray[np.bool_],
+    span: NDArray[np.int64],
     parts_again: NDArray[np.bool_],
     detours: NDArray[np.bool_],
     passing: NDArray[np.int64],
 ) -> _Forks:
-    """The positions at which enough matches part from the contig, against those that stay on it."""
-    foreign, closed, returning = (
-        np.bincount(position[parts & which], minlength=len(passing)) for which in (parts, parts_again, detours)
-    )
-    places = np.flatnonzero((foreign > 0) & (foreign >= SITE_RATIO * passing))
-    number = np.full(len(passing), -1)
-    number[places] = np.arange(len(places))
-    foreign = foreign[places]
-    is_variant, is_open = 2 * returning[places] >= foreign, closed[places] < CLOSED_SHARE * foreign
-    return _Forks(places, foreign, passing[places], is_variant, is_open, np.where(parts, number[position], -1))
+    """Group the matches that part from the contig by position, and weigh them against those that stay on it."""
+    order = np.lexsort((-span, position))
+    offsets = np.append(np.flatnonzero(np.diff(position[order], prepend=-1)), len(order))
+    places, foreign = position[order[offsets[:-1]]], np.diff(offsets)
+    closed, returning = (np.diff(kept_offsets(offsets, which[order])) for which in (parts_again, detours))
+    own = passing[places]
+    needed = np.ceil(FOREIGN_RATIO * (own - DEPTH_NOISE)).clip(1).astype(np.int64)
+    shared = np.where(foreign >= needed, span[order[offsets[:-1] + np.minimum(needed, foreign) - 1]], -1)
+    is_open = (closed < CLOSED_SHARE * foreign) & (foreign >= SITE_RATIO * own)
+    return _Forks(places, foreign, own, shared, 2 * returning >= foreign, is_open)
 
 
-def _pair(entries: _Forks, exits: _Forks) -> tuple[NDArray[np.int64], NDArray[np.int64]]:
-    """The entry and exit of each repeat: seen in one read, or else an open entry and the next open exit."""
-    closed = (entries.fork_of_match >= 0) & (exits.fork_of_match >= 0)
-    open_entries, open_exits = np.flatnonzero(entries.is_open), np.flatnonzero(exits.is_open)
-    following = np.searchsorted(exits.position[open_exits], entries.position[open_entries])
-    found = following < len(open_exits)
-    return (
-        np.concatenate([entries.fork_of_match[closed], open_entries[found]]),
-        np.concatenate([exits.fork_of_match[closed], open_exits[following[found]]]),
-    )
+def _repeats(entries: _Forks, exits: _Forks) -> tuple[NDArray[np.int64], NDArray[np.int64]]:
+    """First and last positions: as far as foreign reads follow, or from an open entry to the next open exit."""
+    entry, open_exits = np.flatnonzero(entries.is_open), np.flatnonzero(exits.is_open)
+    following = np.searchsorted(exits.position[open_exits], entries.position[entry])
+    entry, exit_ = entry[following < len(open_exits)], open_exits[following[following < len(open_exits)]]
+    paired = entries.foreign[entry] + exits.foreign[exit_] >= FOREIGN_RATIO * (entries.own[entry] + exits.own[exit_])
+    paired &= ~(entries.is_variant[entry] & exits.is_variant[exit_])
+    forward, backward = ((forks.shared >= 0) & ~forks.is_variant for forks in (entries, exits))
+    left = [entries.position[entry[paired]], entries.position[forward], (exits.position - exits.shared)[backward]]
+    right = [exits.position[exit_[paired]], (entries.position + entries.shared)[forward], exits.position[backward]]
+    return np.concatenate(left), np.concatenate(right)
 
 
 def _innermost(left: NDArray[np.int64], right: NDArray[np.int64]) -> tuple[NDArray[np.int64], NDArray[np.int64]]:
