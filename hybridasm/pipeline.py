@@ -1,4 +1,4 @@
-"""A run from start to end: reads -> store -> sketch -> draft -> polish -> purge -> outputs."""
+"""A run from start to end: reads -> store -> sketch -> draft -> polish -> outputs."""
 
 import logging
 import platform
@@ -23,8 +23,6 @@ from hybridasm.settings import Settings
 from hybridasm.stages.mdbg.assembler import assemble_draft
 from hybridasm.stages.mdbg.survey import SketchedReads, sketch_reads
 from hybridasm.stages.polish.long_reads import polish
-from hybridasm.stages.polish.overlaps import trim_overlaps
-from hybridasm.stages.polish.purge import purge_duplicates
 from hybridasm.stages.report.outputs import OUTPUTS, output_writers
 from hybridasm.stages.report.statistics import Totals
 
@@ -67,14 +65,7 @@ def plan(files: list[ReadFile], settings: Settings, checkpoints: Checkpoints, wo
         needs=[store, sketched, draft],
         describe=_describe_assembly,
     )
-    contigs = checkpoints.stage(
-        "purge",
-        lambda polished: trim_overlaps(purge_duplicates(polished, settings.purge_identity, workers)),
-        needs=[polished],
-        options=settings.purge_identity,
-        describe=_describe_assembly,
-    )
-    stops = {"contigs": contigs, None: contigs}
+    stops = {"contigs": polished, None: polished}
     return Plan(sketched, last=stops[settings.stop_after])
 
 

@@ -68,6 +68,7 @@ class MinimizerSettings:
     )
     max_tip_length: int = _advanced(50_000, int, "Longest dead end that is clipped, in bases.")
     max_bubble_length: int = _advanced(50_000, int, "Longest bubble that is popped, in bases.")
+    purge_identity: float = _advanced(0.99, float, "A short contig this similar to part of a longer one is purged.")
 
     def __post_init__(self) -> None:
         if (length := self.minimizer_length) is not None:
@@ -82,6 +83,7 @@ class MinimizerSettings:
         _require_positive_share("abundance_ratio", self.abundance_ratio)
         _require_count("max_tip_length", self.max_tip_length, 0)
         _require_count("max_bubble_length", self.max_bubble_length, 0)
+        _require_positive_share("purge_identity", self.purge_identity)
 
 
 @dataclass(frozen=True)
@@ -96,7 +98,6 @@ class Settings:
     keep_work: bool = False
     stop_after: str | None = None
     minimizers: MinimizerSettings = MinimizerSettings()
-    purge_identity: float = _advanced(0.99, float, "A contig this similar to part of a longer one is purged.")
 
     def __post_init__(self) -> None:
         if not self.hifi:
@@ -106,7 +107,6 @@ class Settings:
         if self.threads is not None:
             _require_count("threads", self.threads, 1)
         _require(self.stop_after in (None, *STOPS), "stop_after", self.stop_after, "one of " + ", ".join(STOPS))
-        _require_positive_share("purge_identity", self.purge_identity)
 
     @classmethod
     def of(cls, out: StrPath, hifi: Paths = (), tmp_dir: StrPath | None = None, **options: Any) -> "Settings":
@@ -121,7 +121,7 @@ class Settings:
 
 def advanced_settings() -> list[Field[Any]]:
     """The method's parameters. The metadata of each holds its `type` and its `help`."""
-    return [setting for group in (MinimizerSettings, Settings) for setting in fields(group) if setting.metadata]
+    return list(fields(MinimizerSettings))
 
 
 def _paths(given: Paths) -> tuple[Path, ...]:

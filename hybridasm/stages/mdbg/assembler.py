@@ -12,10 +12,10 @@ from hybridasm.runtime.ragged import offsets_of
 from hybridasm.runtime.workers import Workers
 from hybridasm.settings import MinimizerSettings
 from hybridasm.stages.mdbg.contigs import MinimizerContigs
-from hybridasm.stages.mdbg.correction.corrector import CorrectedReads, correct_reads
+from hybridasm.stages.mdbg.correction.corrector import correct_reads
 from hybridasm.stages.mdbg.correction.pile import MIN_ANCHORS, Reads
 from hybridasm.stages.mdbg.draft import spell_draft
-from hybridasm.stages.mdbg.links import find_links
+from hybridasm.stages.mdbg.links import find_links, trim_overlaps
 from hybridasm.stages.mdbg.matches import Matches, find_matches
 from hybridasm.stages.mdbg.multik import assemble_minimizers
 from hybridasm.stages.mdbg.redundancy import needed_contigs
@@ -40,10 +40,20 @@ def assemble_draft(store: ReadStore, sketched: SketchedReads, settings: Minimize
     contigs = assemble_minimizers(reads.sketch, last_k, density, settings, workers)
 
     shortest = min(MIN_ANCHORS, settings.min_k_prime)
-    contigs, matches, _ = _without_redundant(contigs, reads, shortest, workers)
-    contigs, was_cut = cut_unbridged(contigs, matches, reads, lengths, density)
-    contigs, matches, kept = _without_redundant(contigs, reads, shortest, workers)
-    links = find_links(contigs, shortest, workers)
+    span = sketched.scheme.length * sketched.scheme.density / density
+    duplicate_share = settings.purge_identity**span
+
+    def match(contigs: MinimizerContigs) -> Matches:
+        return find_matches(reads.sketch.keys, reads.sketch.offsets, contigs, shortest, workers)
+
+    matches = match(contigs)
+    kept = needed_contigs(contigs, matches, duplicate_share, density)
+    matches = matches.onto(kept, len(contigs.circular))
+    contigs, was_cut = cut_unbridged(contigs.take(kept), matches, reads, lengths, density)
+    kept = needed_contigs(contigs, match(contigs), duplicate_share, density)
+    contigs = contigs.take(kept)
+    contigs, links = trim_overlaps(contigs, find_links(contigs, shortest, workers), shortest)
+    matches = match(contigs)
     dead_ends = np.repeat(~contigs.circular, 2)
     dead_ends[links.source] = dead_ends[links.target ^ 1] = False
     draft = spell_draft(contigs, dead_ends, reads, matches, survival, store, workers)
@@ -52,15 +62,6 @@ def assemble_draft(store: ReadStore, sketched: SketchedReads, settings: Minimize
         flags=np.where(was_cut[kept], Flag.REPEAT_CUT, 0),
         links=_in_bases(links, contigs, draft.step_lengths),
     )
-
-
-def _without_redundant(
-    contigs: MinimizerContigs, reads: CorrectedReads, shortest: int, workers: Workers
-) -> tuple[MinimizerContigs, Matches, NDArray[np.int64]]:
-    """The contigs that are needed, the reads' matches to them, and which contigs those were."""
-    matches = find_matches(reads.sketch.keys, reads.sketch.offsets, contigs, shortest, workers)
-    kept = needed_contigs(contigs, matches)
-    return contigs.take(kept), matches.onto(kept, len(contigs.circular)), kept
 
 
 def _survival(measured: NDArray[np.float64], kinds: NDArray[np.uint8]) -> NDArray[np.float64]:

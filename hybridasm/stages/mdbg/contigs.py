@@ -30,6 +30,11 @@ class MinimizerContigs(NamedTuple):
         return np.diff(self.offsets)
 
     def take(self, indices: NDArray[np.int64]) -> "MinimizerContigs":
-        lengths = self.lengths[indices]
-        tokens = self.tokens[ranges(self.offsets[indices], lengths)]
-        return MinimizerContigs(tokens, offsets_of(lengths), self.circular[indices])
+        return self.stretches(indices, np.zeros(len(indices), np.int64), self.lengths[indices])
+
+    def stretches(self, indices: NDArray[np.int64], starts: NDArray[np.int64], ends: NDArray[np.int64]) -> "MinimizerContigs":
+        """New contigs from parts of these. Positions in a circle may run past its length."""
+        sizes = ends - starts
+        within = ranges(starts, sizes) % np.repeat(self.lengths[indices], sizes)
+        tokens = self.tokens[np.repeat(self.offsets[indices], sizes) + within]
+        return MinimizerContigs(tokens, offsets_of(sizes), self.circular[indices])

@@ -1,8 +1,11 @@
-"""The adjacencies left open: contig ends that overlap."""
+"""The adjacencies left open: contig ends that overlap, trimmed so that they only touch."""
 
 import numpy as np
+from numpy.typing import NDArray
 
 from hybridasm.assembly import Links
+from hybridasm.runtime.kernel import kernel
+from hybridasm.runtime.ragged import offsets_of
 from hybridasm.runtime.workers import Workers
 from hybridasm.stages.mdbg.contigs import MinimizerContigs
 from hybridasm.stages.mdbg.matches import find_matches
@@ -23,3 +26,35 @@ def find_links(contigs: MinimizerContigs, shortest: int, workers: Workers) -> Li
     order = np.lexsort((-links.overlap, links.target, links.source))
     links = Links(*(column[order] for column in links))
     return links.where((np.diff(links.source, prepend=-1) != 0) | (np.diff(links.target, prepend=-1) != 0))
+
+
+def trim_overlaps(contigs: MinimizerContigs, links: Links, shortest: int) -> tuple[MinimizerContigs, Links]:
+    """Take each overlap off one of its contigs, down to the one token at which bases will meet.
+
+    Ends with few links give way first, so that a repeat stays whole between its flanks. No trim
+    opens a gap in another link, or leaves a contig under `shortest` tokens.
+    """
+    ends = np.column_stack([links.source, links.target ^ 1])
+    counts = np.bincount(ends.ravel(), minlength=2 * len(contigs.circular))
+    partners = Links(ends.ravel(), ends[:, ::-1].ravel(), np.repeat(links.overlap, 2))
+    partners = Links(*(column[np.argsort(partners.source, kind="stable")] for column in partners))
+    trims = np.zeros(len(counts), np.int64)
+    _trim(np.argsort(counts, kind="stable"), partners, offsets_of(counts), contigs.lengths - shortest, trims)
+    trimmed = contigs.stretches(np.arange(len(contigs.circular)), trims[1::2], contigs.lengths - trims[::2])
+    return trimmed, links._replace(overlap=links.overlap - trims[ends].sum(axis=1))
+
+
+@kernel
+def _trim(
+    order: NDArray[np.int64],
+    partners: Links,
+    offsets: NDArray[np.int64],
+    spare: NDArray[np.int64],
+    trims: NDArray[np.int64],
+) -> None:
+    for end in order:
+        trim = max(0, spare[end >> 1] - trims[end ^ 1]) if offsets[end] < offsets[end + 1] else 0
+        for link in range(offsets[end], offsets[end + 1]):
+            excess = partners.overlap[link] - 1 - trims[partners.target[link]]
+            trim = min(trim, excess // 2 if partners.target[link] == end else excess)
+        trims[end] = trim

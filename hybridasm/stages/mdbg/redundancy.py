@@ -1,4 +1,4 @@
-"""Drops contigs that only repeat longer ones: what errors and resolved repeats leave behind."""
+"""Drops contigs that only repeat others: what errors, resolved repeats and minor strains leave behind."""
 
 import numpy as np
 from numpy.typing import NDArray
@@ -10,20 +10,38 @@ from hybridasm.stages.mdbg.matches import Matches
 MIN_OWN_DEPTH = 3.0
 """Reads that fit a contig better than any other. With fewer, a variant cannot be told from errors."""
 MIN_NEW_SHARE = 0.5
-"""Of a shallower contig's minimizers, the share that no longer contig may have."""
+"""Of a shallower contig's minimizers, the share that no better contig may have."""
+MAX_PURGED = 100_000
+"""Bases: the longest bubble with its overlaps. A longer contig of a second strain is a result in its own right."""
+NEW_STRETCH = 1500
+"""Bases without a shared minimizer that make a contig more than a duplicate: room for a gene."""
 
 
-def needed_contigs(contigs: MinimizerContigs, reads: Matches) -> NDArray[np.int64]:
-    """The contigs that have reads of their own or new sequence, longest first."""
-    lengths = contigs.lengths
-    best = reads.where(reads.best(lengths))
-    own_depth = np.bincount(best.contig, best.length, len(lengths)) / lengths
+def needed_contigs(
+    contigs: MinimizerContigs, reads: Matches, duplicate_share: float, density: float
+) -> NDArray[np.int64]:
+    """The contigs to keep, best first: circles, then by length.
 
-    order = np.lexsort((-own_depth, -lengths))
+    A linear contig is a duplicate if better ones have `duplicate_share` of its minimizers, all along it.
+    """
+    best = reads.where(reads.best(contigs.lengths))
+    own_depth = np.bincount(best.contig, best.length, len(contigs.circular)) / contigs.lengths
+    order = np.lexsort((-own_depth, -contigs.lengths, ~contigs.circular))
     ordered = contigs.take(order)
-    minimizers, owners = ordered.tokens >> 1, owners_of(ordered.offsets)
-    first_owner = np.full(minimizers.max(initial=0) + 1, len(lengths))
+
+    minimizers, owners, lengths = ordered.tokens >> 1, owners_of(ordered.offsets), ordered.lengths
+    first_owner = np.full(minimizers.max(initial=0) + 1, len(order))
     np.minimum.at(first_owner, minimizers, owners)
-    new = np.diff(kept_offsets(ordered.offsets, first_owner[minimizers] == owners))
-    kept = (own_depth[order] >= MIN_OWN_DEPTH) | (new >= MIN_NEW_SHARE * ordered.lengths)
-    return order[kept]
+    is_new = first_owner[minimizers] == owners
+    new_share = np.diff(kept_offsets(ordered.offsets, is_new)) / lengths
+    unfounded = (own_depth[order] < MIN_OWN_DEPTH) & (new_share < MIN_NEW_SHARE)
+    duplicate = (1 - new_share >= duplicate_share) & (lengths <= MAX_PURGED * density) & ~ordered.circular
+    duplicate &= _longest_runs(is_new, owners, len(order)) < NEW_STRETCH * density
+    return order[~(unfounded | duplicate)]
+
+
+def _longest_runs(marked: NDArray[np.bool_], owners: NDArray[np.int64], count: int) -> NDArray[np.int64]:
+    starts = np.flatnonzero((np.diff(marked, prepend=False) | (np.diff(owners, prepend=-1) != 0))[: len(marked)])
+    longest = np.zeros(count, np.int64)
+    np.maximum.at(longest, owners[starts], np.diff(starts, append=len(marked)) * marked[starts])
+    return longest

@@ -5,7 +5,7 @@ Unless some read holds the contig from before the entry to beyond the exit, noth
 this way in belongs to this way out:
 
     others --\\         /-- others
-    contig ----repeat------ contig     becomes     contig--repeat    repeat--contig
+    contig ----repeat------ contig     becomes     contig--rep    repeat    eat--contig
 """
 
 from typing import NamedTuple
@@ -13,7 +13,7 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from hybridasm.runtime.ragged import kept_offsets, offsets_of, owners_of, ranges
+from hybridasm.runtime.ragged import kept_offsets, offsets_of, ranges
 from hybridasm.stages.mdbg.contigs import MinimizerContigs
 from hybridasm.stages.mdbg.correction.corrector import CorrectedReads
 from hybridasm.stages.mdbg.matches import Matches
@@ -44,14 +44,24 @@ class _Forks(NamedTuple):
     shared: NDArray[np.int64]
     """How far enough of the foreign reads follow the contig, or -1 if they are too few."""
     is_variant: NDArray[np.bool_]
+    """Its reads soon return, and are not so many that the contig must be running into a deeper relative."""
     is_open: NDArray[np.bool_]
     """Too few of its reads reach the repeat's other end to show it."""
+
+
+class _Cuts(NamedTuple):
+    left: NDArray[np.int64]
+    right: NDArray[np.int64]
+    """A repeat's first and last position."""
+    left_reach: NDArray[np.int64]
+    right_reach: NDArray[np.int64]
+    """How far into it the reads from its left and its right flank get."""
 
 
 def cut_unbridged(
     contigs: MinimizerContigs, matches: Matches, reads: CorrectedReads, read_lengths: NDArray[np.int64], density: float
 ) -> tuple[MinimizerContigs, NDArray[np.bool_]]:
-    """The contigs in pieces, and which pieces have a cut end. Both sides of a cut keep the repeat."""
+    """The contigs in pieces, and which pieces have a cut end. A flank keeps as much of the repeat as its reads reach."""
     lengths = contigs.lengths
     # All contigs on one axis, a circle with three turns so that its middle one has no edges.
     turns = np.where(contigs.circular, 3, 1)
@@ -72,16 +82,21 @@ def cut_unbridged(
     left, right = _repeats(entries, exits)
     owner = np.searchsorted(origins, left, "right") - 1
 
-    reach = np.zeros(origins[-1], np.int64)
-    np.maximum.at(reach, first, last)
-    unbridged = np.maximum.accumulate(reach)[left - 1] <= right
-    inside = (left > origins[owner]) & (right < origins[owner + 1] - 2)
-    plausible = right - left <= np.minimum(MAX_REPEAT * density, lengths[owner])
+    # How far right a read gets that starts at or before each position, and the reverse.
+    rightward, leftward = np.arange(origins[-1]), np.arange(origins[-1])
+    np.maximum.at(rightward, first, last)
+    np.minimum.at(leftward, last, first)
+    rightward, leftward = np.maximum.accumulate(rightward), np.minimum.accumulate(leftward[::-1])[::-1]
+
+    plausible = (right - left <= np.minimum(MAX_REPEAT * density, lengths[owner])) & (right < origins[owner + 1] - 1)
     middle_turn = (left - origins[owner]) // lengths[owner] == contigs.circular[owner]
-    cut = unbridged & inside & plausible & middle_turn
+    bridged = (rightward[left - 1] > right) | (leftward[right + 1] < left)
+    at_edge = (left == origins[owner]) | (right == origins[owner + 1] - 2)
+    bridged |= at_edge & ((rightward[left - 1] == right) | (leftward[right + 1] == left))
+    cut = plausible & middle_turn & ~bridged
     left, right = _innermost(left[cut], right[cut])
     owner = np.searchsorted(origins, left, "right") - 1
-    return _split(contigs, owner, left - origins[owner], right - origins[owner])
+    return _split(contigs, owner, _Cuts(*(np.array([left, right, rightward[left - 1], leftward[right + 1]]) - origins[owner])))
 
 
 def _partings(
@@ -124,7 +139,8 @@ def _forks(
     needed = np.ceil(FOREIGN_RATIO * (own - DEPTH_NOISE)).clip(1).astype(np.int64)
     shared = np.where(foreign >= needed, span[order[offsets[:-1] + np.minimum(needed, foreign) - 1]], -1)
     is_open = (closed < CLOSED_SHARE * foreign) & (foreign >= SITE_RATIO * own)
-    return _Forks(places, foreign, own, shared, 2 * returning >= foreign, is_open)
+    is_variant = (2 * returning >= foreign) & (FOREIGN_RATIO * foreign <= own)
+    return _Forks(places, foreign, own, shared, is_variant, is_open)
 
 
 def _repeats(entries: _Forks, exits: _Forks) -> tuple[NDArray[np.int64], NDArray[np.int64]]:
@@ -148,22 +164,21 @@ def _innermost(left: NDArray[np.int64], right: NDArray[np.int64]) -> tuple[NDArr
     return left[right < later], right[right < later]
 
 
-def _split(
-    contigs: MinimizerContigs, owner: NDArray[np.int64], left: NDArray[np.int64], right: NDArray[np.int64]
-) -> tuple[MinimizerContigs, NDArray[np.bool_]]:
-    """Pieces that each run from one repeat's start to the next one's end."""
+def _split(contigs: MinimizerContigs, owner: NDArray[np.int64], cuts: _Cuts) -> tuple[MinimizerContigs, NDArray[np.bool_]]:
+    """Each repeat as a piece, and the pieces between them."""
     lengths, everyone = contigs.lengths, np.arange(len(contigs.circular))
     was_cut = np.isin(everyone, owner)
     opened = was_cut & contigs.circular
     stops = lengths.copy()
-    stops[opened] += right[np.searchsorted(owner, everyone[opened])] + 1
+    stops[opened] += cuts.left_reach[np.searchsorted(owner, everyone[opened])] + 1
     first_of_circle = opened[owner] & (np.diff(owner, prepend=-1) != 0)
     start_owner = np.concatenate([everyone[~opened], owner])
-    starts = np.concatenate([np.zeros((~opened).sum(), np.int64), left])[np.argsort(start_owner, kind="stable")]
+    starts = np.append(np.zeros((~opened).sum(), np.int64), cuts.right_reach)[np.argsort(start_owner, kind="stable")]
     stop_owner = np.concatenate([owner[~first_of_circle], everyone])
-    stops = np.concatenate([right[~first_of_circle] + 1, stops])[np.argsort(stop_owner, kind="stable")]
-    source = np.sort(start_owner)
-    offsets = offsets_of(stops - starts)
-    per_token = source[owners_of(offsets)]
-    tokens = contigs.tokens[contigs.offsets[per_token] + ranges(starts, stops - starts) % lengths[per_token]]
-    return MinimizerContigs(tokens, offsets, (contigs.circular & ~was_cut)[source]), was_cut[source]
+    stops = np.append(cuts.left_reach[~first_of_circle] + 1, stops)[np.argsort(stop_owner, kind="stable")]
+
+    source = np.append(np.sort(start_owner), owner)
+    starts, stops = np.append(starts, cuts.left), np.append(stops, cuts.right + 1)
+    source, starts, stops = (column[stops - starts > 1] for column in (source, starts, stops))
+    pieces = contigs.stretches(source, starts, stops)
+    return pieces._replace(circular=pieces.circular & ~was_cut[source]), was_cut[source]

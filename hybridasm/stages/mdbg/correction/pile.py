@@ -14,8 +14,9 @@ from hybridasm.stages.mdbg.correction.sites import Sites, add_site
 PILE_DEPTH = 32
 """Reads wanted at each place: enough to see a strain that makes up a fifth of them."""
 MIN_ANCHORS = 4
-MIN_SHARED = 0.6
-"""Of the minimizers that errors would spare, the share that a partner must have: about 98% identity."""
+MIN_SHARED = 0.8
+"""Of the minimizers that errors would spare, the share that a partner must have, give or take chance:
+about 99% identity. A rare species is then not rewritten as its abundant sister."""
 OVERHANG_ANCHORS = 9.0
 """Reads part where this many anchors are expected beyond the chain. Chance gives none once in 8,000 times."""
 EDGE = 20
@@ -85,7 +86,7 @@ def gather(reads: Reads, found: Candidates, count: int, sites: Sites, partner: P
             continue
         first_site, last_site = partner.site[first], partner.site[last]
         expected = max((last_site - first_site) * reads.survival[read], (last - first) * pile.survival[0])
-        if anchors < MIN_SHARED * expected:
+        if anchors < MIN_SHARED * expected - expected**0.5:
             continue
         start = sites.position[first_site] - partner.position[first]
         end = sites.position[last_site] + reads.lengths[read] - partner.position[last]

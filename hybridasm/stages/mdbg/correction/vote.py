@@ -24,6 +24,8 @@ PRIOR_ODDS = 0.5
 """That a member is of the target's kind, before any variant site is compared."""
 TRUSTED_SURVIVAL = 0.9
 """Below this, one site alone cannot set reads apart: some minimizers are just hard to read."""
+PLAIN_VOTES = 1.0
+"""What the unweighted vote counts for, in reads. It decides where errors have set a noisy target apart from all."""
 ODDS_LIMIT = 1e100
 
 
@@ -63,8 +65,10 @@ def vote(sites: Sites, pile: Pile, members: int, ballot: Ballot) -> int:
     sort_by(ballot.site[:columns], sites.position)
     _count_plainly(sites, pile, members, ballot, columns)
     if _weigh_variants(pile, ballot, columns):
+        plain_votes = 0.0 if pile.survival[0] >= TRUSTED_SURVIVAL else PLAIN_VOTES
         for column in range(columns):
-            ballot.held[column] = ballot.expected[column] = 0.0
+            ballot.held[column] *= plain_votes / max(ballot.expected[column], 1e-9)
+            ballot.expected[column] = plain_votes
         for member in range(members):
             _cast_weighted(sites, pile, member, ballot, columns)
     for column in range(columns):
