@@ -1,5 +1,6 @@
 """Simplification, and metaMDBG's local progressive abundance filter."""
 
+from collections import deque
 from collections.abc import Iterator
 from typing import NamedTuple
 
@@ -37,9 +38,7 @@ class Reduced(NamedTuple):
 
 def simplify(reduced: Reduced, rules: Rules) -> Reduced:
     """Clip tips and pop bubbles until none is left."""
-    for reduced in _simplifications(reduced, rules):  # noqa: B007, B020, PLR1704
-        pass
-    return reduced
+    return deque(_simplifications(reduced, rules), maxlen=1).pop()
 
 
 def _simplifications(reduced: Reduced, rules: Rules) -> Iterator[Reduced]:

@@ -4,12 +4,12 @@ from typing import NamedTuple
 
 
 class Rules(NamedTuple):
-    """A tip or a bubble's arm goes if it is short, no more abundant than its rival, and weak in either sense."""
+    """A tip or a bubble's arm goes if it is short and weak in either sense."""
 
     max_tip: int
     max_bubble: int
     """Both in k-mers."""
     ratio: float
-    """Weak: at most this share of the rival's abundance."""
+    """Weak: at most this share of the rival's abundance. Above 1, a tip gives way to a weaker unitig that leads on."""
     floor: float = 0.0
-    """Weak: at most this abundance."""
+    """Weak: at most this abundance, and no more than the rival's."""

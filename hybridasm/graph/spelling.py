@@ -53,7 +53,7 @@ def _letter(words: Words, oriented: int, index: int) -> int:
     word = oriented >> 1
     if oriented & 1:
         return words.letters[words.starts[word] + words.lengths[word] - 1 - index] ^ words.complement
-    return np.int64(words.letters[words.starts[word] + index])
+    return np.int64(words.letters[words.starts[word] + index])  # type: ignore[return-value]
 
 
 @kernel

@@ -26,4 +26,5 @@ def unsupported_ends(graph: Graph, reads: Indices) -> Indices:
     best[graph.ends[order]] = order
     rival = best[graph.ends]
     expected = reads[rival] * np.minimum(1, abundance / abundance[rival])
-    return np.flatnonzero(graph.leads_on() & (reads <= MAX_READS) & (expected >= MIN_EXPECTED + EXPECTED_PER_READ * reads))
+    too_few = (reads <= MAX_READS) & (expected >= MIN_EXPECTED + EXPECTED_PER_READ * reads)
+    return np.flatnonzero(graph.leads_on() & too_few)

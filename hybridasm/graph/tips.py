@@ -23,10 +23,10 @@ def find_tips(graph: Graph, rules: Rules) -> NDArray[np.bool_]:
 
     strongest = np.zeros(graph.ends.max(initial=0) + 1)
     np.maximum.at(strongest, graph.ends[~tip], abundance[~tip])
-    stays = heaviest[abundance[heaviest] > strongest[graph.ends[heaviest]]]
+    stays = heaviest[abundance[heaviest] > max(1, rules.ratio) * strongest[graph.ends[heaviest]]]
     strongest[graph.ends[stays]] = abundance[stays]
     tip[stays] = False
 
     rival = strongest[graph.ends]
-    weak = abundance <= np.minimum(rival, np.maximum(rules.ratio * rival, rules.floor))
+    weak = abundance <= np.maximum(rules.ratio * rival, np.minimum(rival, rules.floor))
     return (tip & weak).reshape(-1, 2).any(axis=1)

@@ -33,7 +33,7 @@ def kernel(function: Any = None, /, *, allocates: bool = False, inline: bool = F
     """
 
     def compiled(function: Function) -> Function:
-        options = {"_nrt": allocates, "forceinline": inline, "no_cfunc_wrapper": True}
+        options: dict[str, Any] = {"_nrt": allocates, "forceinline": inline, "no_cfunc_wrapper": True}
         folder = cache_folder()
         users_folder = numba.config.CACHE_DIR  # type: ignore[attr-defined]
         numba.config.CACHE_DIR = str(folder)  # type: ignore[attr-defined]

@@ -16,7 +16,7 @@ class Numbering(NamedTuple):
     """By number."""
     slots: NDArray[np.uint32]
     """An open hash table of numbers plus one."""
-    count: NDArray[np.int64]
+    count: NDArray[np.int64]  # type: ignore[assignment]
     """One value: the numbers given out."""
 
     @classmethod
@@ -33,7 +33,7 @@ def number_of(numbering: Numbering, key: np.uint64) -> int:
     while numbering.slots[slot]:
         number = np.int64(numbering.slots[slot]) - 1
         if numbering.keys[number] == key:
-            return number
+            return number  # type: ignore[return-value]
         slot = (slot + 1) & mask
     number = numbering.count[0]
     if number == len(numbering.keys):

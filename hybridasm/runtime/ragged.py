@@ -1,5 +1,7 @@
 """Lists of unequal length kept as one flat array and the offsets at which each begins."""
 
+from itertools import pairwise
+
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
@@ -31,7 +33,7 @@ def batches(offsets: NDArray[np.int64], size: int) -> list[tuple[int, int]]:
     count = len(offsets) - 1
     inner = np.searchsorted(offsets, np.arange(offsets[0] + size, offsets[-1], size))
     bounds = sorted({0, count, *inner.tolist()})
-    return list(zip(bounds[:-1], bounds[1:], strict=True))
+    return list(pairwise(bounds))
 
 
 def kept_offsets(offsets: NDArray[np.int64], kept: NDArray[np.bool_]) -> NDArray[np.int64]:

@@ -100,7 +100,9 @@ def _compress(codes: Codes, first: int, runs: Codes, starts: NDArray[np.int32], 
 
 
 @kernel(inline=True)
-def _choose(runs: Codes, starts: NDArray[np.int32], length: int, threshold: np.uint64, sketch: Sketch, count: int) -> int:
+def _choose(
+    runs: Codes, starts: NDArray[np.int32], length: int, threshold: np.uint64, sketch: Sketch, count: int
+) -> int:
     two, three = np.uint64(2), np.uint64(3)
     mask, top = np.uint64((1 << 2 * length) - 1), np.uint64(2 * length - 2)
     forward = backward = np.uint64(0)
