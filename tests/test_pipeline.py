@@ -25,7 +25,7 @@ from hybridasm.stages.mdbg.survey import SketchedReads
 from hybridasm.stages.report.outputs import OUTPUTS
 
 ROOT = Path(hybridasm.__file__).parents[1]
-ALL_STAGES = ["ingest", "sketch_reads", "assemble_draft", "polish", "purge_duplicates"]
+ALL_STAGES = ["ingest", "sketch_reads", "assemble_draft", "polish"]
 OUT = Path("out")
 
 
@@ -68,8 +68,6 @@ class Stages:
     def polish(self, assembly, *_):
         return assembly
 
-    purge_duplicates = polish
-
 
 @pytest.fixture
 def stages(tmp_path, monkeypatch):
@@ -79,7 +77,6 @@ def stages(tmp_path, monkeypatch):
     for name in ALL_STAGES:
         monkeypatch.setattr(pipeline, name, stages.watch(name))
     monkeypatch.setattr(pipeline, "ReadStore", Store)
-    monkeypatch.setattr(pipeline, "trim_overlaps", lambda assembly: assembly)
     return stages
 
 
@@ -147,7 +144,7 @@ def test_a_failure_while_writing_leaves_no_output(stages, monkeypatch):
 def test_a_change_redoes_only_what_it_affects(stages, monkeypatch):
     stages.run("--keep-work")
     stages.run("--keep-work", "--purge-identity", "0.9")
-    assert stages.ran == ["purge_duplicates"]
+    assert stages.ran == ALL_STAGES[1:]
     stages.run("--keep-work", "--density", "0.02")
     assert stages.ran == ALL_STAGES[1:]
     monkeypatch.setattr(checkpoints, "source_digest", lambda: "another version")
@@ -159,16 +156,15 @@ def test_a_change_redoes_only_what_it_affects(stages, monkeypatch):
 def test_any_damaged_checkpoint_file_is_computed_again(stages):
     stages.run("--keep-work")
     expected = outputs()
-    for path in [path for path in OUT.glob("work/purge-*/*") if path.stat().st_size]:
+    for path in [path for path in OUT.glob("work/polish-*/*") if path.stat().st_size]:
         content = path.read_bytes()
         path.write_bytes(content[:-1] + bytes([content[-1] ^ 1]))
         stages.run("--keep-work")
-        assert (stages.ran, outputs()) == (["purge_duplicates"], expected)
+        assert (stages.ran, outputs()) == (["polish"], expected)
     next(OUT.glob("work/reads-*/reads")).write_text("TTTTT")
-    for folder in [*OUT.glob("work/polish-*"), *OUT.glob("work/purge-*")]:
-        shutil.rmtree(folder)
+    shutil.rmtree(next(OUT.glob("work/polish-*")))
     stages.run("--keep-work")
-    assert stages.ran == ["ingest", "polish", "purge_duplicates"]
+    assert stages.ran == ["ingest", "polish"]
 
 
 def test_a_finished_run_is_not_repeated_unless_its_outputs_changed(stages, capsys):
@@ -193,7 +189,7 @@ def test_the_reads_go_to_the_temporary_folder_until_the_run_is_done(stages):
     stages.run("--tmp-dir", "scratch")
     assert list(Path("scratch").glob("*/reads-*")) and not list(OUT.glob("work/reads-*"))
     stages.run("--tmp-dir", "scratch")
-    assert stages.ran == ["polish", "purge_duplicates"]
+    assert stages.ran == ["polish"]
     assert not os.listdir("scratch")
 
 
