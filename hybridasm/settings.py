@@ -59,7 +59,7 @@ class MinimizerSettings:
         None, float, "Share of k-mers kept as minimizers. Default: chosen from the reads."
     )
     min_k_prime: int = _advanced(4, int, "Minimizers in a k'-min-mer in the first round.")
-    max_k_prime: int | None = _advanced(None, int, "The same in the last round. Default: 2 x density x read N50.")
+    max_k_prime: int | None = _advanced(None, int, "The same in the last round. Default: up to 2 x density x read N50.")
     read_filter_ratio: float = _advanced(
         0.1, float, "A k'-min-mer seen once is dropped if that is below this share of its read's abundance."
     )

@@ -11,13 +11,14 @@ from hybridasm.reads.store import ReadStore
 from hybridasm.runtime.ragged import offsets_of
 from hybridasm.runtime.workers import Workers
 from hybridasm.settings import MinimizerSettings
+from hybridasm.stages.mdbg.bridges import join_bridged
 from hybridasm.stages.mdbg.contigs import MinimizerContigs
 from hybridasm.stages.mdbg.correction.corrector import correct_reads
 from hybridasm.stages.mdbg.correction.pile import MIN_ANCHORS, Reads
 from hybridasm.stages.mdbg.draft import spell_draft
-from hybridasm.stages.mdbg.links import find_links, trim_overlaps
+from hybridasm.stages.mdbg.links import find_links, join_unambiguous, trim_overlaps
 from hybridasm.stages.mdbg.matches import Matches, find_matches
-from hybridasm.stages.mdbg.multik import assemble_minimizers
+from hybridasm.stages.mdbg.multik import assemble_minimizers, largest_useful_k
 from hybridasm.stages.mdbg.redundancy import needed_contigs
 from hybridasm.stages.mdbg.repeats import cut_unbridged
 from hybridasm.stages.mdbg.solid import keep_solid
@@ -36,7 +37,7 @@ def assemble_draft(store: ReadStore, sketched: SketchedReads, settings: Minimize
     density = max(1, len(sketched.sketch.keys)) / max(1, store.offsets[-1])
     reads = correct_reads(Reads(solid.sketch, lengths, np.minimum(survival, BEST_SURVIVAL), density), solid.token_count, workers)
     del solid
-    last_k = settings.max_k_prime or 2 * _n50(np.diff(reads.sketch.offsets))
+    last_k = settings.max_k_prime or largest_useful_k(np.diff(reads.sketch.offsets))
     contigs = assemble_minimizers(reads.sketch, last_k, density, settings, workers)
 
     shortest = min(MIN_ANCHORS, settings.min_k_prime)
@@ -46,10 +47,10 @@ def assemble_draft(store: ReadStore, sketched: SketchedReads, settings: Minimize
     def match(contigs: MinimizerContigs) -> Matches:
         return find_matches(reads.sketch.keys, reads.sketch.offsets, contigs, shortest, workers)
 
-    matches = match(contigs)
-    kept = needed_contigs(contigs, matches, duplicate_share, density)
-    matches = matches.onto(kept, len(contigs.circular))
-    contigs, was_cut = cut_unbridged(contigs.take(kept), matches, reads, lengths, density)
+    contigs = contigs.take(needed_contigs(contigs, match(contigs), duplicate_share, density))
+    contigs = join_unambiguous(contigs, shortest, workers)
+    contigs = join_bridged(contigs, match(contigs), reads.sketch, 2 * last_k)
+    contigs, was_cut = cut_unbridged(contigs, match(contigs), reads, lengths, density)
     kept = needed_contigs(contigs, match(contigs), duplicate_share, density)
     contigs = contigs.take(kept)
     contigs, links = trim_overlaps(contigs, find_links(contigs, shortest, workers), shortest)
@@ -70,11 +71,6 @@ def _survival(measured: NDArray[np.float64], kinds: NDArray[np.uint8]) -> NDArra
         known = measured[(kinds == kind) & ~np.isnan(measured)]
         survival[(kinds == kind) & np.isnan(measured)] = np.mean(known) if len(known) else (0.95, 0.7)[kind]
     return survival
-
-
-def _n50(lengths: NDArray[np.int64]) -> int:
-    ordered = np.sort(lengths)
-    return int(ordered[np.searchsorted(np.cumsum(ordered), ordered.sum() / 2)]) if len(ordered) else 0
 
 
 def _in_bases(links: Links, contigs: MinimizerContigs, step_lengths: NDArray[np.int64]) -> Links:

@@ -6,6 +6,8 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
+from hybridasm.graph.bidirected import Graph, compact
+from hybridasm.graph.spelling import Words, spell
 from hybridasm.runtime.ragged import offsets_of, ranges
 
 
@@ -29,6 +31,10 @@ class MinimizerContigs(NamedTuple):
     def lengths(self) -> NDArray[np.int64]:
         return np.diff(self.offsets)
 
+    def is_unique(self) -> NDArray[np.bool_]:
+        """Whether each token's minimizer occurs nowhere else in these contigs."""
+        return np.bincount(self.tokens >> 1)[self.tokens >> 1] == 1
+
     def take(self, indices: NDArray[np.int64]) -> "MinimizerContigs":
         return self.stretches(indices, np.zeros(len(indices), np.int64), self.lengths[indices])
 
@@ -38,3 +44,15 @@ class MinimizerContigs(NamedTuple):
         within = ranges(starts, sizes) % np.repeat(self.lengths[indices], sizes)
         tokens = self.tokens[np.repeat(self.offsets[indices], sizes) + within]
         return MinimizerContigs(tokens, offsets_of(sizes), self.circular[indices])
+
+
+def chain_up(
+    contigs: MinimizerContigs, sources: NDArray[np.int64], targets: NDArray[np.int64], overlap: int
+) -> MinimizerContigs:
+    """Join the end of each oriented source to the start of its target. No end may be named twice."""
+    ends = 2 * np.arange(2 * len(contigs.circular))
+    ends[targets ^ 1] = ends[sources] ^ 1
+    _, paths = compact(Graph(ends, contigs.lengths, np.ones(len(contigs.circular))))
+    words = spell(paths, Words(contigs.tokens, contigs.offsets[:-1], contigs.lengths, 1), overlap)
+    circular = paths.circular | contigs.circular[paths.steps[paths.offsets[:-1]] >> 1]
+    return MinimizerContigs(*words._replace(lengths=words.lengths - overlap * paths.circular).flat(), circular)

@@ -7,7 +7,7 @@ from hybridasm.assembly import Links
 from hybridasm.runtime.kernel import kernel
 from hybridasm.runtime.ragged import offsets_of
 from hybridasm.runtime.workers import Workers
-from hybridasm.stages.mdbg.contigs import MinimizerContigs
+from hybridasm.stages.mdbg.contigs import MinimizerContigs, chain_up
 from hybridasm.stages.mdbg.matches import find_matches
 
 
@@ -26,6 +26,15 @@ def find_links(contigs: MinimizerContigs, shortest: int, workers: Workers) -> Li
     order = np.lexsort((-links.overlap, links.target, links.source))
     links = Links(*(column[order] for column in links))
     return links.where((np.diff(links.source, prepend=-1) != 0) | (np.diff(links.target, prepend=-1) != 0))
+
+
+def join_unambiguous(contigs: MinimizerContigs, shortest: int, workers: Workers) -> MinimizerContigs:
+    """Join ends that overlap each other and nothing else: what stood between them was dropped as redundant."""
+    links = find_links(contigs, shortest, workers)
+    counts = np.bincount(np.append(links.source, links.target ^ 1), minlength=1)
+    contigs, links = trim_overlaps(contigs, links.where((counts[links.source] == 1) & (counts[links.target ^ 1] == 1)), 2)
+    links = links.where(links.overlap == 1)
+    return chain_up(contigs, links.source, links.target, overlap=1)
 
 
 def trim_overlaps(contigs: MinimizerContigs, links: Links, shortest: int) -> tuple[MinimizerContigs, Links]:

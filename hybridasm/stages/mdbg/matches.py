@@ -12,6 +12,8 @@ from hybridasm.stages.mdbg.contigs import MinimizerContigs
 
 BATCH = 1 << 19
 """Query tokens per task."""
+MIN_UNIQUE = 4
+"""Tokens. One or two can be unique through an error in a repeat's other copy."""
 
 
 class Matches(NamedTuple):
@@ -28,16 +30,16 @@ class Matches(NamedTuple):
     def where(self, kept: np.ndarray) -> "Matches":
         return Matches(*(column[kept] for column in self))
 
-    def onto(self, chosen: NDArray[np.int64], contig_count: int) -> "Matches":
-        """The matches to the chosen contigs, which are numbered anew in that order."""
-        number = np.full(contig_count, -1)
-        number[chosen] = np.arange(len(chosen))
-        return self._replace(contig=number[self.contig]).where(number[self.contig] >= 0)
-
     def overhangs(self, query_lengths: NDArray[np.int64]) -> tuple[NDArray[np.int64], NDArray[np.int64]]:
         """The query's tokens left over at the match's low and high end in the contig."""
         after = query_lengths[self.query] - self.query_start - self.length
         return np.where(self.reverse, after, self.query_start), np.where(self.reverse, self.query_start, after)
+
+    def anchored(self, contigs: MinimizerContigs, is_unique: NDArray[np.bool_]) -> NDArray[np.bool_]:
+        """Whether each match covers enough unique tokens to say where its query is from."""
+        unique = offsets_of(is_unique)
+        low = contigs.offsets[self.contig] + self.start
+        return unique[np.minimum(low + self.length, contigs.offsets[self.contig + 1])] - unique[low] >= MIN_UNIQUE
 
     def best(self, contig_lengths: NDArray[np.int64]) -> NDArray[np.bool_]:
         """Marks each query's longest match; of equals, the one to the longest contig."""

@@ -20,12 +20,16 @@ from hybridasm.stages.mdbg.kminmers import Kminmers, Strings, count_kminmers
 
 K_GROWTH = 1.15
 """Per round. Contigs carry what is already joined, so finer steps cost time and gain next to nothing."""
+MIN_DEPTH_LEFT = 0.01
+"""The share of the reads' depth that k'-min-mers must keep. A round without reads only hardens guesses."""
 ERROR_RATIO = 0.01
 ERROR_FLOOR = 2.0
 """A short branch is an error if it has no more than two reads, or a hundredth of its rival's abundance.
 A bolder ratio would take the one copy that differs out of a family of repeats."""
 EARLY_CAUTION = 0.5
 """Before the last round the filter's ratio is scaled by this: a larger k' may yet tell the branches apart."""
+TIP_RATIO = 2.0
+"""In the filter a dead end yields to a way through of half its abundance. Short unitigs' figures are that rough."""
 SOLID_ABUNDANCE = 2.0
 
 log = logging.getLogger("hybridasm")
@@ -42,6 +46,17 @@ class _Round(NamedTuple):
     abundance: NDArray[np.float64]
     disowned: NDArray[np.int64]
     """k'-min-mers that end a contig at a junction which they were cut from."""
+
+
+def largest_useful_k(read_sizes: NDArray[np.int64]) -> int:
+    """Twice the reads' N50 in minimizers, or less if hardly a read is left by then."""
+    if not read_sizes.sum():
+        return 0
+    sizes = np.sort(read_sizes)[::-1]
+    held = np.cumsum(sizes)
+    beyond = held - sizes * np.arange(1, len(sizes) + 1)
+    n50 = sizes[np.searchsorted(held, held[-1] / 2)]
+    return int(min(2 * n50, sizes[min(len(sizes) - 1, np.searchsorted(beyond, MIN_DEPTH_LEFT * held[-1]))]))
 
 
 def k_values(first: int, last: int) -> list[int]:
@@ -96,7 +111,7 @@ def _counted_graph(nodes: Kminmers, reads: Strings, ratio: float) -> Reduced:
 
 
 def _filter_rules(k: int, density: float, settings: MinimizerSettings) -> Rules:
-    return Rules(int(settings.max_tip_length * density), int(settings.max_bubble_length * density) + k, ratio=1.0)
+    return Rules(int(settings.max_tip_length * density), int(settings.max_bubble_length * density) + k, TIP_RATIO)
 
 
 def _clean(k: int, nodes: Kminmers, graph: Reduced, rules: Rules, settings: MinimizerSettings, last: bool) -> _Round:

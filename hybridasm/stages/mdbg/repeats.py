@@ -30,7 +30,11 @@ SITE_RATIO = 0.2
 """A looser share for each side of a long repeat. The two together must reach FOREIGN_RATIO."""
 CLOSED_SHARE = 0.25
 """If this share of the reads that enter also leave, they show where the repeat ends."""
+CERTAIN_READS = 3
+"""Fewer foreign reads may be artefacts or a second strain, and count only where the assembly has the stretch twice."""
 MAX_REPEAT = 100_000
+SMALL_VARIANT = 1000
+"""Bases by which a read may be longer or shorter than the contig, and still bridge."""
 DETOUR = 10_000
 """Bases. A read that is back on the contig within this distance shows a variant of it, not another place."""
 
@@ -43,6 +47,8 @@ class _Forks(NamedTuple):
     own: NDArray[np.int64]
     shared: NDArray[np.int64]
     """How far enough of the foreign reads follow the contig, or -1 if they are too few."""
+    is_certain: NDArray[np.bool_]
+    """Enough reads part here for good to prove a repeat."""
     is_variant: NDArray[np.bool_]
     """Its reads soon return, and are not so many that the contig must be running into a deeper relative."""
     is_open: NDArray[np.bool_]
@@ -67,7 +73,7 @@ def cut_unbridged(
     turns = np.where(contigs.circular, 3, 1)
     origins = offsets_of(lengths * turns + 1)
     copies = np.repeat(np.arange(len(matches.query)), turns[matches.contig])
-    detours = _detours(matches, int(DETOUR * density))[copies]
+    detours = np.isin(copies, np.concatenate(_successions(matches, int(DETOUR * density))))
     enters, leaves = (side[copies] for side in _partings(matches, reads, read_lengths, density))
     turn = ranges(np.zeros(len(matches.query), np.int64), turns[matches.contig])
     contig = matches.contig[copies]
@@ -79,13 +85,15 @@ def cut_unbridged(
     passing = np.cumsum(np.bincount(first, minlength=origins[-1]) - np.bincount(last, minlength=origins[-1]))
     entries = _forks(first[enters], (last - first)[enters], leaves[enters], detours[enters], np.roll(passing, 1))
     exits = _forks(last[leaves], (last - first)[leaves], enters[leaves], detours[leaves], passing)
-    left, right = _repeats(entries, exits)
+    left, right, certain = _repeats(entries, exits)
     owner = np.searchsorted(origins, left, "right") - 1
 
     # How far right a read gets that starts at or before each position, and the reverse.
     rightward, leftward = np.arange(origins[-1]), np.arange(origins[-1])
-    np.maximum.at(rightward, first, last)
-    np.minimum.at(leftward, last, first)
+    followed = np.minimum(first + _spans(matches, contigs, density)[copies] - 1, origins[contig + 1] - 2)
+    for end in (last, followed):
+        np.maximum.at(rightward, first, end)
+        np.minimum.at(leftward, end, first)
     rightward, leftward = np.maximum.accumulate(rightward), np.minimum.accumulate(leftward[::-1])[::-1]
 
     plausible = (right - left <= np.minimum(MAX_REPEAT * density, lengths[owner])) & (right < origins[owner + 1] - 1)
@@ -93,7 +101,9 @@ def cut_unbridged(
     bridged = (rightward[left - 1] > right) | (leftward[right + 1] < left)
     at_edge = (left == origins[owner]) | (right == origins[owner + 1] - 2)
     bridged |= at_edge & ((rightward[left - 1] == right) | (leftward[right + 1] == left))
-    cut = plausible & middle_turn & ~bridged
+    recurring = _recurring_before(contigs, origins)
+    recurs = 2 * (recurring[right + 1] - recurring[left]) > right - left
+    cut = plausible & middle_turn & ~bridged & (certain | recurs)
     left, right = _innermost(left[cut], right[cut])
     owner = np.searchsorted(origins, left, "right") - 1
     return _split(contigs, owner, _Cuts(*(np.array([left, right, rightward[left - 1], leftward[right + 1]]) - origins[owner])))
@@ -112,15 +122,26 @@ def _partings(
     return low, high
 
 
-def _detours(matches: Matches, distance: int) -> NDArray[np.bool_]:
-    """Whether each match has a neighbour from the same read on nearly the same diagonal."""
+def _successions(matches: Matches, drift: int) -> tuple[NDArray[np.int64], NDArray[np.int64]]:
+    """Pairs of matches that follow each other in a read and in a contig, on diagonals within `drift` tokens."""
     diagonal = np.where(matches.reverse, matches.start + matches.length, -matches.start) + matches.query_start
     group = (matches.query * (matches.contig.max(initial=0) + 1) + matches.contig) * 2 + matches.reverse
-    order = np.lexsort((diagonal, group))
-    near = (np.diff(group[order]) == 0) & (np.diff(diagonal[order]) <= distance)
-    detours = np.zeros(len(order), bool)
-    detours[order[1:][near]] = detours[order[:-1][near]] = True
-    return detours
+    order = np.lexsort((matches.query_start, group))
+    near = (np.diff(group[order]) == 0) & (np.abs(np.diff(diagonal[order])) <= drift)
+    near &= np.diff(matches.query_start[order]) >= matches.length[order[:-1]]
+    return order[:-1][near], order[1:][near]
+
+
+def _spans(matches: Matches, contigs: MinimizerContigs, density: float) -> NDArray[np.int64]:
+    """How far from its start each match's read follows the contig, passing over small variants between anchors."""
+    anchored = np.flatnonzero(matches.anchored(contigs, contigs.is_unique()))
+    earlier, later = (anchored[side] for side in _successions(matches.where(anchored), int(SMALL_VARIANT * density)))
+    chain = np.cumsum(earlier != np.roll(later, 1))
+    ends = matches.start + matches.length
+    chain_ends = np.zeros(len(chain) + 1, np.int64)
+    np.maximum.at(chain_ends, chain, np.maximum(ends[earlier], ends[later]))
+    ends[earlier] = ends[later] = chain_ends[chain]
+    return ends - matches.start
 
 
 def _forks(
@@ -139,12 +160,16 @@ def _forks(
     needed = np.ceil(FOREIGN_RATIO * (own - DEPTH_NOISE)).clip(1).astype(np.int64)
     shared = np.where(foreign >= needed, span[order[offsets[:-1] + np.minimum(needed, foreign) - 1]], -1)
     is_open = (closed < CLOSED_SHARE * foreign) & (foreign >= SITE_RATIO * own)
-    is_variant = (2 * returning >= foreign) & (FOREIGN_RATIO * foreign <= own)
-    return _Forks(places, foreign, own, shared, is_variant, is_open)
+    returns = 2 * returning >= foreign
+    is_certain, is_variant = ~returns & (foreign >= CERTAIN_READS), returns & (FOREIGN_RATIO * foreign <= own)
+    return _Forks(places, foreign, own, shared, is_certain, is_variant, is_open)
 
 
-def _repeats(entries: _Forks, exits: _Forks) -> tuple[NDArray[np.int64], NDArray[np.int64]]:
-    """First and last positions: as far as foreign reads follow, or from an open entry to the next open exit."""
+def _repeats(entries: _Forks, exits: _Forks) -> tuple[NDArray[np.int64], NDArray[np.int64], NDArray[np.bool_]]:
+    """Each repeat's first and last position, and whether the reads alone prove it.
+
+    It runs from an open entry to the next open exit, or from a fork as far as the foreign reads follow.
+    """
     entry, open_exits = np.flatnonzero(entries.is_open), np.flatnonzero(exits.is_open)
     following = np.searchsorted(exits.position[open_exits], entries.position[entry])
     entry, exit_ = entry[following < len(open_exits)], open_exits[following[following < len(open_exits)]]
@@ -153,7 +178,15 @@ def _repeats(entries: _Forks, exits: _Forks) -> tuple[NDArray[np.int64], NDArray
     forward, backward = ((forks.shared >= 0) & ~forks.is_variant for forks in (entries, exits))
     left = [entries.position[entry[paired]], entries.position[forward], (exits.position - exits.shared)[backward]]
     right = [exits.position[exit_[paired]], (entries.position + entries.shared)[forward], exits.position[backward]]
-    return np.concatenate(left), np.concatenate(right)
+    sure_entry, sure_exit = entries.is_certain, exits.is_certain
+    certain = [(sure_entry[entry] & sure_exit[exit_])[paired], sure_entry[forward], sure_exit[backward]]
+    return np.concatenate(left), np.concatenate(right), np.concatenate(certain)
+
+
+def _recurring_before(contigs: MinimizerContigs, origins: NDArray[np.int64]) -> NDArray[np.int64]:
+    """How many positions before each one hold a minimizer that the contigs have more than once."""
+    unrolled = contigs.stretches(np.arange(len(contigs.circular)), np.zeros(len(origins) - 1, np.int64), np.diff(origins))
+    return offsets_of(np.bincount(contigs.tokens >> 1)[unrolled.tokens >> 1] > 1)
 
 
 def _innermost(left: NDArray[np.int64], right: NDArray[np.int64]) -> tuple[NDArray[np.int64], NDArray[np.int64]]:

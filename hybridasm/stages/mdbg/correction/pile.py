@@ -19,6 +19,8 @@ MIN_SHARED = 0.8
 about 99% identity. A rare species is then not rewritten as its abundant sister."""
 OVERHANG_ANCHORS = 9.0
 """Reads part where this many anchors are expected beyond the chain. Chance gives none once in 8,000 times."""
+MOBILE_ELEMENT = 2000
+"""Bases. A read that shares less than this inside the target may just carry the same insertion sequence."""
 EDGE = 20
 """Bases at a read's end that are too few for a minimizer."""
 
@@ -98,8 +100,11 @@ def gather(reads: Reads, found: Candidates, count: int, sites: Sites, partner: P
             pile.spanning[site] += 1
             pile.depth[site] += agrees
         pile.depth[last_site] += agrees
-        pile.parting[max(0, first_site - 1)] += parts_before
-        pile.parting[last_site] += parts_after
+        long_chain = sites.position[last_site] - sites.position[first_site] >= MOBILE_ELEMENT
+        if parts_before and not parts_after and (long_chain or end >= pile.end[0]):
+            pile.parting[max(0, first_site - 1)] += 1
+        if parts_after and not parts_before and (long_chain or start <= 0):
+            pile.parting[last_site] += 1
         if agrees:
             pile.start[members], pile.end[members] = start + EDGE, end - EDGE
             pile.survival[members] = reads.survival[read]
