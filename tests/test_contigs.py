@@ -86,7 +86,6 @@ def test_flanks_give_way_so_that_a_repeat_stays_whole():
     assert links.overlap.tolist() == [1, 1, 1]
 
 
-@pytest.mark.xfail(strict=True, reason="a trim at one end can eat into the overlap at the other")
 def test_trimmed_contigs_still_overlap_as_their_links_say():
     for seed in range(50):
         rng = np.random.default_rng(seed)
@@ -119,4 +118,4 @@ def variant(length, changed):
 def test_a_second_contig_is_kept_only_if_it_adds_something(word, depth, circles, expected):
     contigs = contigs_of([word, run(0, 900)], circles)
     reads = matches_of([word] * depth + [run(0, 900)] * 20, contigs)
-    assert needed_contigs(contigs, reads, 0.8, 1 / SPACING).tolist() == expected
+    assert needed_contigs(contigs, reads, links_of(contigs), 0.8, 1 / SPACING).tolist() == expected

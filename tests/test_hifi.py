@@ -127,7 +127,7 @@ def test_a_repeat_longer_than_any_read_is_left_open(tmp_path, layout):
         inner = flank[500:-500]
         assert sum(inner in contig["bases"] or flipped(inner) in contig["bases"] for contig in contigs) == 1
     links = linked_sequences(result)
-    assert len(links) >= 2
+    assert (len(contigs), len(links)) == (3, 4)
     for before, after in links:
         assert any(lies_in(before[-2000:] + after[:2000], replicon) for replicon in replicons)
 

@@ -38,7 +38,9 @@ class MinimizerContigs(NamedTuple):
     def take(self, indices: NDArray[np.int64]) -> "MinimizerContigs":
         return self.stretches(indices, np.zeros(len(indices), np.int64), self.lengths[indices])
 
-    def stretches(self, indices: NDArray[np.int64], starts: NDArray[np.int64], ends: NDArray[np.int64]) -> "MinimizerContigs":
+    def stretches(
+        self, indices: NDArray[np.int64], starts: NDArray[np.int64], ends: NDArray[np.int64]
+    ) -> "MinimizerContigs":
         """New contigs from parts of these. Positions in a circle may run past its length."""
         sizes = ends - starts
         within = ranges(starts, sizes) % np.repeat(self.lengths[indices], sizes)

@@ -19,8 +19,8 @@ BATCH = 1 << 22
 LONE_SURVIVAL = 0.9
 """Reads this accurate may lengthen a contig where no second read goes as far."""
 
-# The columns of a table of stretches. `FROM` and `TO` are positions of minimizers in the read,
-# in the contig's order, or beyond its ends.
+# The columns of a table of stretches. `FROM` and `TO` are marks in the read, in the contig's order.
+# A mark is twice a minimizer's position, plus 1 if it is on the reverse strand.
 CONTIG, READ, FROM, TO, REVERSE = range(5)
 
 
@@ -77,6 +77,11 @@ def _read_token(reads: CorrectedReads, matches: Matches, match: int, index: int)
     return reads.sketch.offsets[matches.query[match]] + matches.query_start[match] + along
 
 
+@kernel(inline=True)
+def _mark(reads: CorrectedReads, token: int) -> int:
+    return 2 * reads.sketch.positions[token] + (reads.sketch.keys[token] & 1)
+
+
 @kernel
 def _lay_out(
     contigs: MinimizerContigs,
@@ -102,14 +107,12 @@ def _lay_out(
                     continue
                 stretches[count, CONTIG], stretches[count, READ] = contig, reads.read[matches.query[match]]
                 stretches[count, REVERSE] = matches.reverse[match]
-                stretches[count, FROM] = stretches[count, TO] = reads.sketch.positions[
-                    _read_token(reads, matches, match, index)
-                ]
+                stretches[count, FROM] = stretches[count, TO] = _mark(reads, _read_token(reads, matches, match, index))
                 count += 1
             index += 1
-            position = reads.sketch.positions[_read_token(reads, matches, match, index)]
-            step_lengths[step] = abs(position - stretches[count - 1, TO])
-            stretches[count - 1, TO] = position
+            mark = _mark(reads, _read_token(reads, matches, match, index))
+            step_lengths[step] = abs(mark // 2 - stretches[count - 1, TO] // 2)
+            stretches[count - 1, TO] = mark
     return count
 
 
@@ -133,8 +136,9 @@ def _overhangs(
     usable = at_edge & ((after if at_end else before) == 0) & unsplit & dead_ends[2 * matches.contig + (not at_end)]
     contig, piece, reverse = matches.contig[usable], matches.query[usable], matches.reverse[usable]
     read, to_read_end = reads.read[piece], reverse != at_end
-    anchor = reads.sketch.positions[np.where(to_read_end, reads.sketch.offsets[piece + 1] - 1, reads.sketch.offsets[piece])]
-    edge = np.where(to_read_end, np.diff(store.offsets)[read], -1)
+    token = np.where(to_read_end, reads.sketch.offsets[piece + 1] - 1, reads.sketch.offsets[piece])
+    anchor = 2 * reads.sketch.positions[token].astype(np.int64) + (reads.sketch.keys[token] & 1)
+    edge = np.where(to_read_end, 2 * np.diff(store.offsets)[read], 0)
     order = np.lexsort((np.abs(edge - anchor), contig))
     firsts = np.flatnonzero(np.diff(contig[order], prepend=-1))
     counts = np.diff(firsts, append=len(order))
@@ -153,16 +157,18 @@ def _fetch(stretches: NDArray[np.int64], store: ReadStore) -> Sequences:
 def _orient(reads: Sequences, stretches: NDArray[np.int64], starts: NDArray[np.int64], ends: NDArray[np.int64]) -> None:
     """Turn each read to its contig's strand, and find its stretch among `reads.codes`.
 
-    A position marks the start of a homopolymer, which on the other strand is its end.
+    The cut is where the minimizer's middle homopolymer starts on the minimizer's own strand, so
+    every read and both contigs of a link cut at the same place.
     """
     for index in range(len(stretches)):
         codes = reads.codes[reads.offsets[index] : reads.offsets[index + 1]]
+        for column, bounds in ((FROM, starts), (TO, ends)):
+            at = stretches[index, column] >> 1
+            if stretches[index, column] & 1:
+                at += 1
+                while at < len(codes) and codes[at - 1] == codes[at]:
+                    at += 1
+            bounds[index] = reads.offsets[index] + (len(codes) - at if stretches[index, REVERSE] else at)
+        ends[index] = max(starts[index], ends[index])
         if stretches[index, REVERSE]:
             reverse_complement_in_place(codes)
-        for column, bounds in ((FROM, starts), (TO, ends)):
-            at = len(codes) - 1 - stretches[index, column] if stretches[index, REVERSE] else stretches[index, column]
-            at = max(0, min(at, len(codes)))
-            while 0 < at < len(codes) and codes[at - 1] == codes[at]:
-                at -= 1
-            bounds[index] = reads.offsets[index] + at
-        ends[index] = max(starts[index], ends[index])

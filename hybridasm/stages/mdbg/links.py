@@ -5,14 +5,14 @@ from numpy.typing import NDArray
 
 from hybridasm.assembly import Links
 from hybridasm.runtime.kernel import kernel
-from hybridasm.runtime.ragged import offsets_of
+from hybridasm.runtime.ragged import offsets_of, ranges
 from hybridasm.runtime.workers import Workers
 from hybridasm.stages.mdbg.contigs import MinimizerContigs, chain_up
 from hybridasm.stages.mdbg.matches import find_matches
 
 
 def find_links(contigs: MinimizerContigs, shortest: int, workers: Workers) -> Links:
-    """The longest overlap, in tokens, of each pair of ends."""
+    """The longest overlap, in tokens, of each pair of ends that follow each other directly."""
     lengths = contigs.lengths
     matches = find_matches(contigs.tokens, contigs.offsets, contigs, shortest, workers)
     linear = ~contigs.circular[matches.query] & ~contigs.circular[matches.contig]
@@ -25,14 +25,29 @@ def find_links(contigs: MinimizerContigs, shortest: int, workers: Workers) -> Li
     links = links.where((into_start | into_end) & (links.source <= links.target ^ 1))
     order = np.lexsort((-links.overlap, links.target, links.source))
     links = Links(*(column[order] for column in links))
-    return links.where((np.diff(links.source, prepend=-1) != 0) | (np.diff(links.target, prepend=-1) != 0))
+    links = links.where((np.diff(links.source, prepend=-1) != 0) | (np.diff(links.target, prepend=-1) != 0))
+    return links.where(~_is_transitive(links, lengths))
+
+
+def _is_transitive(links: Links, lengths: NDArray[np.int64]) -> NDArray[np.bool_]:
+    """Whether each link only skips a contig that both its ends overlap."""
+    ends = 2 * len(lengths)
+    source, target = np.append(links.source, links.target ^ 1), np.append(links.target, links.source ^ 1)
+    overlap = np.tile(links.overlap, 2)
+    counts = np.bincount(source, minlength=ends)
+    first = np.repeat(np.arange(len(source)), counts[target])
+    second = np.argsort(source, kind="stable")[ranges(offsets_of(counts)[target], counts[target])]
+    skips = overlap[first] + overlap[second] > lengths[target[first] >> 1]
+    return np.isin(links.source * ends + links.target, (source[first] * ends + target[second])[skips])
 
 
 def join_unambiguous(contigs: MinimizerContigs, shortest: int, workers: Workers) -> MinimizerContigs:
     """Join ends that overlap each other and nothing else: what stood between them was dropped as redundant."""
     links = find_links(contigs, shortest, workers)
     counts = np.bincount(np.append(links.source, links.target ^ 1), minlength=1)
-    contigs, links = trim_overlaps(contigs, links.where((counts[links.source] == 1) & (counts[links.target ^ 1] == 1)), 2)
+    contigs, links = trim_overlaps(
+        contigs, links.where((counts[links.source] == 1) & (counts[links.target ^ 1] == 1)), 2
+    )
     links = links.where(links.overlap == 1)
     return chain_up(contigs, links.source, links.target, overlap=1)
 
@@ -41,14 +56,15 @@ def trim_overlaps(contigs: MinimizerContigs, links: Links, shortest: int) -> tup
     """Take each overlap off one of its contigs, down to the one token at which bases will meet.
 
     Ends with few links give way first, so that a repeat stays whole between its flanks. No trim
-    opens a gap in another link, or leaves a contig under `shortest` tokens.
+    opens a gap in another link, eats into the overlap at the other end, or
+    leaves a contig under `shortest` tokens.
     """
     ends = np.column_stack([links.source, links.target ^ 1])
     counts = np.bincount(ends.ravel(), minlength=2 * len(contigs.circular))
     partners = Links(ends.ravel(), ends[:, ::-1].ravel(), np.repeat(links.overlap, 2))
     partners = Links(*(column[np.argsort(partners.source, kind="stable")] for column in partners))
     trims = np.zeros(len(counts), np.int64)
-    _trim(np.argsort(counts, kind="stable"), partners, offsets_of(counts), contigs.lengths - shortest, trims)
+    _trim(np.argsort(counts, kind="stable"), partners, offsets_of(counts), contigs.lengths, shortest, trims)
     trimmed = contigs.stretches(np.arange(len(contigs.circular)), trims[1::2], contigs.lengths - trims[::2])
     return trimmed, links._replace(overlap=links.overlap - trims[ends].sum(axis=1))
 
@@ -58,11 +74,15 @@ def _trim(
     order: NDArray[np.int64],
     partners: Links,
     offsets: NDArray[np.int64],
-    spare: NDArray[np.int64],
+    lengths: NDArray[np.int64],
+    shortest: int,
     trims: NDArray[np.int64],
 ) -> None:
     for end in order:
-        trim = max(0, spare[end >> 1] - trims[end ^ 1]) if offsets[end] < offsets[end + 1] else 0
+        needed = shortest + trims[end ^ 1]
+        for link in range(offsets[end ^ 1], offsets[(end ^ 1) + 1]):
+            needed = max(needed, partners.overlap[link] - trims[partners.target[link]])
+        trim = max(0, lengths[end >> 1] - needed) if offsets[end] < offsets[end + 1] else 0
         for link in range(offsets[end], offsets[end + 1]):
             excess = partners.overlap[link] - 1 - trims[partners.target[link]]
             trim = min(trim, excess // 2 if partners.target[link] == end else excess)

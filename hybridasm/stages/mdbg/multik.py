@@ -87,7 +87,9 @@ def assemble_minimizers(
             reads = _carry_reads(done, reads, ks[number + 1])
         retired = (done.abundance > 0) & (True if last else ~(open_ended & fits))
         finished.append(_as_contigs(words.where(retired), done.contigs.circular[retired], k))
-        log.debug("k'=%d: %d contigs, %d finished, %d reads left", k, len(retired), retired.sum(), len(reads.offsets) - 1)
+        log.debug(
+            "k'=%d: %d contigs, %d finished, %d reads left", k, len(retired), retired.sum(), len(reads.offsets) - 1
+        )
         workers.report("Building the graph", number + 1, len(ks))
         if last or not len(carried.tokens) + len(reads.tokens):
             break

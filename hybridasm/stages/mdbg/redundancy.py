@@ -3,6 +3,7 @@
 import numpy as np
 from numpy.typing import NDArray
 
+from hybridasm.assembly import Links
 from hybridasm.runtime.ragged import kept_offsets, owners_of
 from hybridasm.stages.mdbg.contigs import MinimizerContigs
 from hybridasm.stages.mdbg.matches import Matches
@@ -18,7 +19,7 @@ NEW_STRETCH = 1500
 
 
 def needed_contigs(
-    contigs: MinimizerContigs, reads: Matches, duplicate_share: float, density: float
+    contigs: MinimizerContigs, reads: Matches, links: Links, duplicate_share: float, density: float
 ) -> NDArray[np.int64]:
     """The contigs to keep, best first: circles, then by length.
 
@@ -37,7 +38,16 @@ def needed_contigs(
     unfounded = (own_depth[order] < MIN_OWN_DEPTH) & (new_share < MIN_NEW_SHARE)
     duplicate = (1 - new_share >= duplicate_share) & (lengths <= MAX_PURGED * density) & ~ordered.circular
     duplicate &= _longest_runs(is_new, owners, len(order)) < NEW_STRETCH * density
-    return order[~(unfounded | duplicate)]
+    sound = np.zeros(len(order), bool)
+    sound[order] = ~(unfounded | duplicate)
+    return order[(sound | _is_open_repeat(links, sound))[order]]
+
+
+def _is_open_repeat(links: Links, sound: NDArray[np.bool_]) -> NDArray[np.bool_]:
+    """Whether a contig has two sound neighbours at each end. Their overlaps may hold all of it, but will be trimmed."""
+    ends, partners = np.append(links.source, links.target ^ 1), np.append(links.target, links.source)
+    forks = np.bincount(ends[sound[partners >> 1]], minlength=2 * len(sound)) >= 2
+    return forks[::2] & forks[1::2]
 
 
 def _longest_runs(marked: NDArray[np.bool_], owners: NDArray[np.int64], count: int) -> NDArray[np.int64]:

@@ -67,7 +67,7 @@ class _Cuts(NamedTuple):
 def cut_unbridged(
     contigs: MinimizerContigs, matches: Matches, reads: CorrectedReads, read_lengths: NDArray[np.int64], density: float
 ) -> tuple[MinimizerContigs, NDArray[np.bool_]]:
-    """The contigs in pieces, and which pieces have a cut end. A flank keeps as much of the repeat as its reads reach."""
+    """The contigs in pieces, and which have a cut end. A flank keeps as much of the repeat as its reads reach."""
     lengths = contigs.lengths
     # All contigs on one axis, a circle with three turns so that its middle one has no edges.
     turns = np.where(contigs.circular, 3, 1)
@@ -106,7 +106,9 @@ def cut_unbridged(
     cut = plausible & middle_turn & ~bridged & (certain | recurs)
     left, right = _innermost(left[cut], right[cut])
     owner = np.searchsorted(origins, left, "right") - 1
-    return _split(contigs, owner, _Cuts(*(np.array([left, right, rightward[left - 1], leftward[right + 1]]) - origins[owner])))
+    return _split(
+        contigs, owner, _Cuts(*(np.array([left, right, rightward[left - 1], leftward[right + 1]]) - origins[owner]))
+    )
 
 
 def _partings(
@@ -185,7 +187,9 @@ def _repeats(entries: _Forks, exits: _Forks) -> tuple[NDArray[np.int64], NDArray
 
 def _recurring_before(contigs: MinimizerContigs, origins: NDArray[np.int64]) -> NDArray[np.int64]:
     """How many positions before each one hold a minimizer that the contigs have more than once."""
-    unrolled = contigs.stretches(np.arange(len(contigs.circular)), np.zeros(len(origins) - 1, np.int64), np.diff(origins))
+    unrolled = contigs.stretches(
+        np.arange(len(contigs.circular)), np.zeros(len(origins) - 1, np.int64), np.diff(origins)
+    )
     return offsets_of(np.bincount(contigs.tokens >> 1)[unrolled.tokens >> 1] > 1)
 
 
@@ -197,7 +201,9 @@ def _innermost(left: NDArray[np.int64], right: NDArray[np.int64]) -> tuple[NDArr
     return left[right < later], right[right < later]
 
 
-def _split(contigs: MinimizerContigs, owner: NDArray[np.int64], cuts: _Cuts) -> tuple[MinimizerContigs, NDArray[np.bool_]]:
+def _split(
+    contigs: MinimizerContigs, owner: NDArray[np.int64], cuts: _Cuts
+) -> tuple[MinimizerContigs, NDArray[np.bool_]]:
     """Each repeat as a piece, and the pieces between them."""
     lengths, everyone = contigs.lengths, np.arange(len(contigs.circular))
     was_cut = np.isin(everyone, owner)

@@ -16,7 +16,9 @@ Reads that fold at the end of a linear replicon vouch for each other, so one wit
 
 
 @kernel
-def mark_breaks(reads: Reads, target: int, sites: Sites, partner: Partner, pile: Pile, breaks: NDArray[np.bool_]) -> None:
+def mark_breaks(
+    reads: Reads, target: int, sites: Sites, partner: Partner, pile: Pile, breaks: NDArray[np.bool_]
+) -> None:
     """Set `breaks[i]` where the step from the target's minimizer i to the next is not to be trusted.
 
     A step that no read spans is kept if other reads merely end around it: there the target is

@@ -66,7 +66,8 @@ def start_pile(reads: Reads, target: int, sites: Sites, pile: Pile) -> int:
     first = reads.sketch.offsets[target]
     own = reads.sketch.offsets[target + 1] - first
     for index in range(own):
-        add_site(sites, np.int64(reads.sketch.keys[first + index]), float(reads.sketch.positions[first + index]))
+        token: int = np.int64(reads.sketch.keys[first + index])  # type: ignore[assignment]
+        add_site(sites, token, float(reads.sketch.positions[first + index]))
         sites.holders[index], pile.held[index] = 1, index
         pile.depth[index] = pile.spanning[index] = pile.parting[index] = 0
     pile.start[0], pile.end[0], pile.survival[0] = 0, reads.lengths[target], reads.survival[target]

@@ -21,7 +21,7 @@ class Sites(NamedTuple):
     """How many reads of the pile have the minimizer here."""
     next_site: NDArray[np.int64]
     head: NDArray[np.int64]
-    count: NDArray[np.int64]
+    used: NDArray[np.int64]
     """One number: the sites in use."""
 
     @classmethod
@@ -41,18 +41,18 @@ def first_site(sites: Sites, token: int) -> int:
 @kernel(inline=True)
 def add_site(sites: Sites, token: int, position: float) -> int:
     """The new site, or -1 if there is no room."""
-    site = sites.count[0]
+    site = sites.used[0]
     if site == len(sites.token):
         return -1
     sites.token[site], sites.position[site], sites.holders[site] = token, position, 0
     sites.next_site[site] = first_site(sites, token)
     sites.head[token & (len(sites.head) - 1)] = site
-    sites.count[0] += 1
+    sites.used[0] += 1
     return site
 
 
 @kernel(inline=True)
 def clear_sites(sites: Sites) -> None:
-    for token in sites.token[: sites.count[0]]:
+    for token in sites.token[: sites.used[0]]:
         sites.head[token & (len(sites.head) - 1)] = -1
-    sites.count[0] = 0
+    sites.used[0] = 0

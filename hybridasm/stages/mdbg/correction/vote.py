@@ -57,7 +57,7 @@ class Ballot(NamedTuple):
 def vote(sites: Sites, pile: Pile, members: int, ballot: Ballot) -> int:
     """Fill `ballot.site` and `ballot.share`, and return the number of columns."""
     columns = 0
-    for site in range(sites.count[0]):
+    for site in range(sites.used[0]):
         ballot.column[site] = -1
         if sites.holders[site] >= 2:
             ballot.site[columns] = site
