@@ -14,6 +14,7 @@ def assemble(
     out: StrPath,
     *,
     hifi: Paths = (),
+    ont: Paths = (),
     threads: int | None = None,
     tmp_dir: StrPath | None = None,
     keep_work: bool = False,
@@ -27,7 +28,7 @@ def assemble(
     `OSError` for a fault of the machine, such as a full disk.
     """
     settings = Settings.of(
-        out, hifi=hifi, threads=threads, tmp_dir=tmp_dir, keep_work=keep_work, stop_after=stop_after, **advanced
+        out, hifi, ont, threads=threads, tmp_dir=tmp_dir, keep_work=keep_work, stop_after=stop_after, **advanced
     )
     from hybridasm.pipeline import run
 

@@ -89,6 +89,7 @@ def hybridasm() -> None:
 @hybridasm.command(cls=Command, params=_advanced_options())
 @click.option("-o", "--out", required=True, metavar="FOLDER", help="New, empty, or holding an earlier run.")
 @click.option("--hifi", cls=FilesOption, help="PacBio HiFi reads; - is standard input. Several files co-assemble.")
+@click.option("--ont", cls=FilesOption, help="Nanopore reads with up to 5% errors (R10), in the same forms.")
 @_threads_option
 @click.option(
     "--tmp-dir", metavar="FOLDER", help="Where to keep the packed reads. Default: work/ in the output folder."

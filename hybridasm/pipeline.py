@@ -72,7 +72,7 @@ def plan(files: list[ReadFile], settings: Settings, checkpoints: Checkpoints, wo
 @logging_to_console()
 def run(settings: Settings, command: str) -> Result:
     """Check the inputs, take the output folder and assemble. `command` is for the log."""
-    files = [ReadFile(path, Kind.HIFI) for path in settings.hifi]
+    files = [ReadFile(path, Kind.HIFI) for path in settings.hifi] + [ReadFile(path, Kind.ONT) for path in settings.ont]
     check_readable(files)
     threads = settings.threads or available_threads()
     with OutputFolder(settings.out, list(OUTPUTS), [file.path for file in files]) as out, logging_to_file(out.log):

@@ -92,6 +92,7 @@ class Settings:
 
     out: Path
     hifi: tuple[Path, ...] = ()
+    ont: tuple[Path, ...] = ()
     threads: int | None = None
     """None is as many as the process may use."""
     tmp_dir: Path | None = None
@@ -100,23 +101,25 @@ class Settings:
     minimizers: MinimizerSettings = MinimizerSettings()
 
     def __post_init__(self) -> None:
-        if not self.hifi:
-            raise UsageError("No reads were given. Name them with --hifi.")
-        if self.hifi.count(STANDARD_INPUT) > 1:
+        if not self.hifi and not self.ont:
+            raise UsageError("No reads were given. Name them with --hifi or --ont.")
+        if (self.hifi + self.ont).count(STANDARD_INPUT) > 1:
             raise UsageError("Standard input (-) can be read only once.")
         if self.threads is not None:
             _require_count("threads", self.threads, 1)
         _require(self.stop_after in (None, *STOPS), "stop_after", self.stop_after, "one of " + ", ".join(STOPS))
 
     @classmethod
-    def of(cls, out: StrPath, hifi: Paths = (), tmp_dir: StrPath | None = None, **options: Any) -> "Settings":
+    def of(
+        cls, out: StrPath, hifi: Paths = (), ont: Paths = (), tmp_dir: StrPath | None = None, **options: Any
+    ) -> "Settings":
         """From options as a user gives them: all on one level, with paths of any type."""
         names = [setting.name for setting in fields(MinimizerSettings)]
         minimizers = MinimizerSettings(**{name: options.pop(name) for name in names if name in options})
         if not os.fspath(out):
             raise UsageError("The output folder's name is empty. Give one with -o.")
         tmp_dir = Path(tmp_dir) if tmp_dir else None
-        return cls(Path(out), hifi=_paths(hifi), tmp_dir=tmp_dir, minimizers=minimizers, **options)
+        return cls(Path(out), hifi=_paths(hifi), ont=_paths(ont), tmp_dir=tmp_dir, minimizers=minimizers, **options)
 
 
 def advanced_settings() -> list[Field[Any]]:

@@ -60,7 +60,7 @@ class Stages:
 
     def sketch_reads(self, store, settings, workers):
         sketch = Sketch.join([])._replace(offsets=np.zeros(len(store.reads) + 1, np.int64))
-        return SketchedReads(sketch, Scheme(15, 0.01))
+        return SketchedReads(sketch, Scheme(15, 0.01), np.zeros(0, np.int64), np.zeros(0, np.int64), np.zeros(0))
 
     def assemble_draft(self, store, reads, settings, workers):
         return Assembly.of(Sequences.of(encode(read) for read in store.reads if len(read) > 3))
