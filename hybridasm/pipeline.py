@@ -9,8 +9,9 @@ import numpy as np
 
 from hybridasm import __version__
 from hybridasm.assembly import Assembly
-from hybridasm.reads.ingest import check_readable, ingest
+from hybridasm.reads.ingest import check_readable
 from hybridasm.reads.kinds import Kind, ReadFile
+from hybridasm.reads.screening import ingest_usable
 from hybridasm.reads.store import ReadStore
 from hybridasm.result import Result
 from hybridasm.runtime.checkpoints import Checkpoints, Stage, file_identity
@@ -40,7 +41,7 @@ def plan(files: list[ReadFile], settings: Settings, checkpoints: Checkpoints, wo
     """The method: each stage with its name, its work, the stages it needs and the options that affect it."""
     store = checkpoints.folder_stage(
         "reads",
-        lambda folder: ingest(files, folder, workers),
+        lambda folder: ingest_usable(files, folder, workers),
         ReadStore,
         options=[(file.kind, file_identity(file.path)) for file in files],
         describe=_describe_store,

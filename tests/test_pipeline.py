@@ -25,7 +25,7 @@ from hybridasm.stages.mdbg.survey import SketchedReads
 from hybridasm.stages.report.outputs import OUTPUTS
 
 ROOT = Path(hybridasm.__file__).parents[1]
-ALL_STAGES = ["ingest", "sketch_reads", "assemble_draft", "polish"]
+ALL_STAGES = ["ingest_usable", "sketch_reads", "assemble_draft", "polish"]
 OUT = Path("out")
 
 
@@ -54,7 +54,7 @@ class Stages:
 
         return watched
 
-    def ingest(self, files, folder, workers):
+    def ingest_usable(self, files, folder, workers):
         (folder / "reads").write_text(files[0].path.read_text().replace(">r", ""))
         return Store(folder)
 
@@ -164,7 +164,7 @@ def test_any_damaged_checkpoint_file_is_computed_again(stages):
     next(OUT.glob("work/reads-*/reads")).write_text("TTTTT")
     shutil.rmtree(next(OUT.glob("work/polish-*")))
     stages.run("--keep-work")
-    assert stages.ran == ["ingest", "polish"]
+    assert stages.ran == ["ingest_usable", "polish"]
 
 
 def test_a_finished_run_is_not_repeated_unless_its_outputs_changed(stages, capsys):

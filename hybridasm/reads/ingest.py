@@ -5,7 +5,8 @@ import json
 import logging
 import os
 import stat
-from collections.abc import Sequence
+from collections.abc import Callable, Iterator, Sequence
+from itertools import chain
 from pathlib import Path
 from typing import BinaryIO, NamedTuple
 
@@ -15,13 +16,20 @@ from hybridasm.formats.blocks import Batch
 from hybridasm.formats.records import FASTQ, Records
 from hybridasm.formats.streams import STANDARD_INPUT, Source, cannot_read
 from hybridasm.reads import store
-from hybridasm.reads.kinds import ReadFile
+from hybridasm.reads.kinds import Kind, ReadFile
 from hybridasm.reads.qualities import Graded, LevelWriter, grade
 from hybridasm.reads.store import ReadStore, StoredFile
 from hybridasm.reads.tracks import Packed, Positions, TrackWriter, pack
 from hybridasm.runtime.errors import InputError
+from hybridasm.runtime.ragged import offsets_of
 from hybridasm.runtime.workers import Workers
 from hybridasm.sequence.bases import UNKNOWN, Codes
+
+SAMPLE = 32_000_000
+"""Bases by which a file is judged: enough for reads of a metagenome's commoner genomes to overlap."""
+
+Admit = Callable[[str, Kind, Batch], bool]
+"""Given a file's name, its kind and its first reads, says whether to store it."""
 
 log = logging.getLogger("hybridasm")
 
@@ -46,8 +54,11 @@ def check_readable(files: Sequence[ReadFile]) -> None:
                 raise cannot_read(source.name, OSError(errno.EACCES, os.strerror(errno.EACCES)))
 
 
-def ingest(files: Sequence[ReadFile], folder: Path, workers: Workers) -> ReadStore:
-    """Write the reads of all files, in order, to a store in `folder`, replacing any that is there."""
+def ingest(files: Sequence[ReadFile], folder: Path, workers: Workers, admit: Admit | None = None) -> ReadStore:
+    """Write the reads of all files, in order, to a store in `folder`, replacing any that is there.
+
+    A file that `admit` turns down is read no further.
+    """
     _warn_of_repeats(files)
     folder.mkdir(parents=True, exist_ok=True)
     (folder / store.FILES).unlink(missing_ok=True)
@@ -58,7 +69,7 @@ def ingest(files: Sequence[ReadFile], folder: Path, workers: Workers) -> ReadSto
         open(folder / store.OFFSETS, "wb") as offsets,
     ):
         writer = _StoreWriter(bases, levels, unknown_runs, offsets)
-        stored = [writer.add_file(file, workers) for file in files]
+        stored = [entry for file in files if (entry := writer.add_file(file, workers, admit))]
     unfinished = folder / f"{store.FILES}.part"
     unfinished.write_text(json.dumps([file._asdict() | {"kind": file.kind.name} for file in stored]))
     unfinished.replace(folder / store.FILES)
@@ -84,6 +95,22 @@ def _warn_of_repeats(files: Sequence[ReadFile]) -> None:
         if (status.st_dev, status.st_ino) in seen:
             log.warning("%s is given twice. Its reads count twice, so their errors will look confirmed.", file.path)
         seen.add((status.st_dev, status.st_ino))
+
+
+def _peek(batches: Iterator[Batch]) -> tuple[Batch, Iterator[Batch]]:
+    """The first reads as one batch, and all the reads."""
+    head, bases = [], 0
+    for batch in batches:
+        head.append(batch)
+        bases += len(batch.codes)
+        if bases >= SAMPLE:
+            break
+    sample = Batch(
+        np.concatenate([batch.codes for batch in head]),
+        np.concatenate([batch.qualities for batch in head]),
+        offsets_of(np.concatenate([np.diff(batch.offsets) for batch in head])),
+    )
+    return sample, chain(iter(head), batches)
 
 
 class _PackedBatch(NamedTuple):
@@ -115,13 +142,19 @@ class _StoreWriter:
         self._offsets.write(np.int64(0).tobytes())
         self._reads = 0
 
-    def add_file(self, file: ReadFile, workers: Workers) -> StoredFile:
+    def add_file(self, file: ReadFile, workers: Workers, admit: Admit | None) -> StoredFile | None:
         source = Source(file.path)
         records = Records(source)
+        batches = records.batches(workers)
+        if admit:
+            sample, batches = _peek(batches)
+            if not admit(source.name, file.kind, sample):
+                return None
+            del sample
         first, start = self._reads, self._bases.length
         levels = LevelWriter(self._levels)
         label = f"Reading {Path(source.name).name}"
-        for batch in workers.map(_pack_batch, records.batches(workers), records.format is FASTQ):
+        for batch in workers.map(_pack_batch, batches, records.format is FASTQ):
             self._add_bases(batch)
             levels.add(batch.qualities, batch.bases.length)
             workers.report(label, source.position, source.size)

@@ -1,35 +1,90 @@
-"""Sketches the long reads."""
+"""Chooses the minimizer scheme, and sketches the usable stretch of each long read."""
 
+import logging
 from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
+from hybridasm.reads.adapters import Stretches, adapter_free
+from hybridasm.reads.complexity import low_complexity
+from hybridasm.reads.screening import stored_error_rates
 from hybridasm.reads.store import ReadStore
-from hybridasm.runtime.ragged import batches
+from hybridasm.runtime.ragged import batches, ranges
 from hybridasm.runtime.workers import Workers
+from hybridasm.sequence.bases import UNKNOWN
 from hybridasm.sequence.minimizers import Scheme, Sketch, sketch_sequences
 from hybridasm.settings import MinimizerSettings
 
 BATCH = 1 << 22
 """Bases per task."""
-DEFAULT_SCHEME = Scheme(21, 0.02)
+SCHEMES = ((0.022, Scheme(21, 0.02)), (0.032, Scheme(19, 0.025)), (1.0, Scheme(17, 0.03)))
+"""Each with the highest error rate that it serves. Shorter minimizers survive more errors, but recur by chance."""
+MINIMIZERS_PER_READ = 40
+"""In a read of N50 length: enough to correct it and to cross short repeats."""
+RUNS_PER_BASE = 0.75
+"""What homopolymer compression leaves."""
+MAX_DENSITY = 0.1
+"""Denser minimizers overlap so much that one error takes several."""
+SPLIT_LOSS = 400
+"""Bases. A read that loses more had an adapter inside it, not just at its ends."""
+
+log = logging.getLogger("hybridasm")
 
 
 class SketchedReads(NamedTuple):
+    """The minimizers of each read's usable stretch, at positions counted from the start of the whole read."""
+
     sketch: Sketch
     scheme: Scheme
     starts: NDArray[np.int64]
     ends: NDArray[np.int64]
+    """The usable stretch of each read. It is empty for a dropped read."""
     error_rates: NDArray[np.float64]
+    """For each read, the errors per base of its file."""
 
 
 def sketch_reads(store: ReadStore, settings: MinimizerSettings, workers: Workers) -> SketchedReads:
-    scheme = Scheme(settings.minimizer_length or DEFAULT_SCHEME.length, settings.density or DEFAULT_SCHEME.density)
+    """Trim adapters, drop low-complexity reads and sketch what is left, in one pass."""
+    rates = stored_error_rates(store)
+    scheme = choose_scheme(max(rates), store.lengths, settings)
     parts = batches(store.offsets, BATCH)
-    sketch = Sketch.join(workers.map(_sketch_batch, parts, store, scheme, label="Sketching reads"))
-    return SketchedReads(sketch, scheme, np.zeros(len(store), np.int64), store.lengths, np.where(store.kinds, 0.015, 0.002))
+    sketches, stretches = zip(*workers.map(_sketch_batch, parts, store, scheme, label="Sketching reads"), strict=True)
+    starts, ends = (np.concatenate(column) for column in zip(*stretches, strict=True))
+    _log_losses(store.lengths, ends - starts)
+    error_rates = np.repeat(rates, [file.end - file.first for file in store.files])
+    return SketchedReads(Sketch.join(sketches), scheme, starts, ends, error_rates)
 
 
-def _sketch_batch(part: tuple[int, int], store: ReadStore, scheme: Scheme) -> Sketch:
-    return sketch_sequences(store.sequences(*part), scheme)
+def choose_scheme(error_rate: float, lengths: NDArray[np.int64], settings: MinimizerSettings) -> Scheme:
+    """The scheme for reads of this error rate and these lengths. What the user has set stands."""
+    scheme = next(scheme for highest, scheme in SCHEMES if error_rate <= highest)
+    for_length = round(MINIMIZERS_PER_READ / (RUNS_PER_BASE * _n50(lengths)), 3)
+    density = max(scheme.density, min(for_length, MAX_DENSITY))
+    return Scheme(settings.minimizer_length or scheme.length, settings.density or density)
+
+
+def _n50(lengths: NDArray[np.int64]) -> int:
+    ordered = np.sort(lengths)
+    return int(ordered[np.searchsorted(np.cumsum(ordered), ordered.sum() / 2)])
+
+
+def _sketch_batch(part: tuple[int, int], store: ReadStore, scheme: Scheme) -> tuple[Sketch, Stretches]:
+    reads = store.sequences(*part)
+    starts, ends = adapter_free(reads)
+    ends = np.where(low_complexity(reads), starts, ends)
+    # No minimizer spans an unknown base.
+    reads.codes[ranges(reads.offsets[:-1], starts)] = UNKNOWN
+    reads.codes[ranges(reads.offsets[:-1] + ends, reads.lengths - ends)] = UNKNOWN
+    return sketch_sequences(reads, scheme), Stretches(starts, ends)
+
+
+def _log_losses(lengths: NDArray[np.int64], usable: NDArray[np.int64]) -> None:
+    lost = lengths - usable
+    dropped = (lost > 0) & (usable == 0)
+    split = (lost > SPLIT_LOSS) & ~dropped
+    trimmed = (lost > 0) & ~dropped & ~split
+    log.info(
+        "Reads trimmed of adapters: %s; cut at an inner adapter: %s; dropped as low-complexity: %s; bases lost: %s",
+        *(f"{counted.sum():,}" for counted in (trimmed, split, dropped, lost)),
+    )

@@ -1,0 +1,106 @@
+"""Judges each long-read file by its first reads, so that unusable ones are refused before any long work."""
+
+import json
+import logging
+from collections.abc import Sequence
+from pathlib import Path
+from typing import NamedTuple
+
+import numpy as np
+
+from hybridasm.formats.blocks import LOWEST_QUALITY, Batch, Bytes
+from hybridasm.reads.error_rate import measure_error_rate
+from hybridasm.reads.ingest import SAMPLE, ingest
+from hybridasm.reads.kinds import Kind, ReadFile
+from hybridasm.reads.store import ReadStore
+from hybridasm.runtime.errors import InputError
+from hybridasm.runtime.workers import Workers
+from hybridasm.sequence.bases import Sequences
+
+ERROR_RATES = "error_rates.json"
+"""In the store's folder: a rate for each stored file."""
+
+MAX_ERROR_RATE = 0.05
+"""Errors per base. Beyond it too few minimizers survive to build a graph."""
+MAX_HIFI_ERROR_RATE = 0.02
+"""Twice the worst that a HiFi read may have."""
+USUAL_ERROR_RATES = {Kind.HIFI: 0.002, Kind.ONT: 0.02}
+MAX_SHORT_READ = 310
+"""Bases. A file with no longer read in its sample comes from a short-read instrument."""
+QUALITY_SAMPLE = 1 << 20
+"""Qualities that are averaged."""
+
+log = logging.getLogger("hybridasm")
+
+
+class ErrorRate(NamedTuple):
+    """Errors per base, and how that is known."""
+
+    rate: float
+    basis: str
+
+    def __str__(self) -> str:
+        return f"{self.rate:.{2 if self.rate < 0.01 else 1}%} errors ({self.basis})"
+
+
+def ingest_usable(files: Sequence[ReadFile], folder: Path, workers: Workers) -> ReadStore:
+    """Store the files that can be assembled, with their error rates. Raises InputError if there is none."""
+    rates: list[float] = []
+    too_noisy: list[str] = []
+
+    def admit(name: str, kind: Kind, sample: Batch) -> bool:
+        _refuse_short_reads(name, sample)
+        errors = estimate_error_rate(sample, kind)
+        if errors.rate > MAX_ERROR_RATE:
+            too_noisy.append(f"{name}: its reads have {errors}")
+            if len(too_noisy) < len(files):
+                log.warning("%s, too many to assemble. The file is left out.", too_noisy[-1])
+            return False
+        if kind is Kind.HIFI and errors.rate > MAX_HIFI_ERROR_RATE:
+            raise InputError(f"{name}: its reads have {errors}, too many for HiFi. Give them with --ont instead.")
+        log.info("%s: %s", name, errors)
+        rates.append(errors.rate)
+        return True
+
+    store = ingest(files, folder, workers, admit)
+    if not rates:
+        raise InputError(
+            f"{too_noisy[-1]}. Long reads alone can be assembled with up to {MAX_ERROR_RATE:.0%}, which no file "
+            "meets. Noisier ones, such as Nanopore R9 or PacBio CLR, can be used with --pe or --contigs."
+        )
+    (folder / ERROR_RATES).write_text(json.dumps(rates))
+    return store
+
+
+def stored_error_rates(store: ReadStore) -> list[float]:
+    """The error rate of each file in a store. One that was written without screening is measured now."""
+    if (record := store.folder / ERROR_RATES).exists():
+        return [float(rate) for rate in json.loads(record.read_text())]
+    rates = []
+    for file in store.files:
+        end = min(file.end, int(np.searchsorted(store.offsets, store.offsets[file.first] + SAMPLE)))
+        codes, offsets = store.sequences(file.first, end)
+        rates.append(estimate_error_rate(Batch(codes, np.empty(0, np.uint8), offsets), file.kind).rate)
+    return rates
+
+
+def estimate_error_rate(sample: Batch, kind: Kind) -> ErrorRate:
+    """From overlaps if there are any, else from qualities, else from the kind of reads."""
+    if (rate := measure_error_rate(Sequences(sample.codes, sample.offsets))) is not None:
+        return ErrorRate(rate, "measured from overlapping reads")
+    if (rate := _rate_by_qualities(sample.qualities)) is not None:
+        return ErrorRate(rate, "by their qualities, as too few of the first reads overlap")
+    return ErrorRate(USUAL_ERROR_RATES[kind], "assumed, as too few of the first reads overlap and none has qualities")
+
+
+def _rate_by_qualities(characters: Bytes) -> float | None:
+    scores = characters[:: len(characters) // QUALITY_SAMPLE + 1].astype(np.float64) - LOWEST_QUALITY
+    return float(np.mean(10 ** (-scores / 10))) if len(scores) and np.ptp(scores) else None
+
+
+def _refuse_short_reads(name: str, sample: Batch) -> None:
+    if (longest := np.diff(sample.offsets).max()) <= MAX_SHORT_READ:
+        raise InputError(
+            f"{name}: these are short reads: the longest of the first {len(sample.offsets) - 1:,} has {longest} "
+            "bases. --hifi and --ont take long reads. Check that this is the right file."
+        )
