@@ -101,3 +101,17 @@ class Assembly:
             flags=self.flags[indices],
             links=links.where((links.source >= 0) & (links.target >= 0)),
         )
+
+    def followed_by(self, other: "Assembly") -> "Assembly":
+        """These contigs and then the other's, under new ids."""
+        shifted = Links(other.links.source + 2 * len(self), other.links.target + 2 * len(self), other.links.overlap)
+        offsets = np.append(self.sequences.offsets, other.sequences.offsets[1:] + self.sequences.offsets[-1])
+        return Assembly(
+            Sequences(np.append(self.sequences.codes, other.sequences.codes), offsets),
+            ids=np.append(self.ids, self.ids.max(initial=-1) + 1 + np.arange(len(other))),
+            depth=np.append(self.depth, other.depth),
+            circular=np.append(self.circular, other.circular),
+            join_reads=np.append(self.join_reads, other.join_reads),
+            flags=np.append(self.flags, other.flags),
+            links=Links(*map(np.concatenate, zip(self.links, shifted, strict=True))),
+        )

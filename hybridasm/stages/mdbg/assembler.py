@@ -1,33 +1,29 @@
-"""From sketched long reads to draft contigs."""
+"""From sketched long reads to draft contigs: a pass over all reads, and a denser one for small plasmids."""
 
 import logging
-from dataclasses import replace
 
 import numpy as np
 from numpy.typing import NDArray
 
-from hybridasm.assembly import Assembly, Flag, Links
+from hybridasm.assembly import Assembly, Circular
 from hybridasm.reads.store import ReadStore
-from hybridasm.runtime.ragged import offsets_of
+from hybridasm.runtime.ragged import batches, kept_offsets, offsets_of, owners_of
 from hybridasm.runtime.workers import Workers
+from hybridasm.sequence.minimizers import Scheme, Sketch, sketch_sequences
 from hybridasm.settings import MinimizerSettings
-from hybridasm.stages.mdbg.bridges import join_bridged
-from hybridasm.stages.mdbg.contigs import MinimizerContigs
-from hybridasm.stages.mdbg.correction.corrector import CorrectedReads, correct_reads
-from hybridasm.stages.mdbg.correction.pile import MIN_ANCHORS, Reads
-from hybridasm.stages.mdbg.draft import spell_draft
-from hybridasm.stages.mdbg.links import find_links, join_unambiguous, trim_overlaps
-from hybridasm.stages.mdbg.matches import Matches, find_matches
-from hybridasm.stages.mdbg.multik import assemble_minimizers, largest_useful_k
-from hybridasm.stages.mdbg.redundancy import needed_contigs
-from hybridasm.stages.mdbg.repeats import cut_unbridged
-from hybridasm.stages.mdbg.solid import keep_solid
+from hybridasm.stages.mdbg.graph_pass import Pass, run_pass
 from hybridasm.stages.mdbg.survey import SketchedReads
 
-BEST_SURVIVAL = 0.97
-"""No read is trusted beyond this: some minimizers are hard to read even for the best."""
 MIN_CONTIG = 1000
 """Bases. A shorter piece with no link is a repeat that two stray reads share, or a tandem repeat's unit."""
+DENSE = 0.1
+"""The denser pass's density: about a hundred minimizers on a plasmid of 1.5 kb."""
+FEW_MINIMIZERS = 80
+"""A read with no more distinct ones than this may be from a replicon that the first pass has too few for."""
+SMALL_REPLICON = 10_000
+"""Bases. The first pass has minimizers enough for anything longer."""
+BATCH = 1 << 22
+"""Bases per task."""
 
 log = logging.getLogger("hybridasm")
 
@@ -35,58 +31,60 @@ log = logging.getLogger("hybridasm")
 def assemble_draft(
     store: ReadStore, sketched: SketchedReads, settings: MinimizerSettings, workers: Workers
 ) -> Assembly:
-    lengths = np.diff(store.offsets)
-    density = max(1, len(sketched.sketch.keys)) / max(1, store.offsets[-1])
-    reads, survival = _corrected(store, sketched, density, workers)
-    shortest = min(MIN_ANCHORS, settings.min_k_prime)
-    duplicate_share = settings.purge_identity ** (sketched.scheme.length * sketched.scheme.density / density)
-
-    def match(contigs: MinimizerContigs) -> Matches:
-        return find_matches(reads.sketch.keys, reads.sketch.offsets, contigs, shortest, workers)
-
-    def needed(contigs: MinimizerContigs) -> NDArray[np.int64]:
-        return needed_contigs(contigs, match(contigs), find_links(contigs, shortest, workers), duplicate_share, density)
-
-    last_k = settings.max_k_prime or largest_useful_k(np.diff(reads.sketch.offsets))
-    contigs = assemble_minimizers(reads.sketch, last_k, density, settings, workers)
-    contigs = contigs.take(needed(contigs))
-    contigs = join_unambiguous(contigs, shortest, workers)
-    contigs = join_bridged(contigs, match(contigs), reads.sketch, 2 * last_k)
-    contigs, was_cut = cut_unbridged(contigs, match(contigs), reads, lengths, density)
-    kept = needed(contigs)
-    contigs = contigs.take(kept)
-    contigs, links = trim_overlaps(contigs, find_links(contigs, shortest, workers), shortest)
-
-    linked = np.isin(np.arange(2 * len(kept)), np.append(links.source, links.target ^ 1))
-    dead_ends = ~linked & np.repeat(~contigs.circular, 2)
-    draft = spell_draft(contigs, dead_ends, reads, match(contigs), survival, store, workers)
-    assembly = replace(
-        Assembly.of(draft.sequences, contigs.circular),
-        flags=np.where(was_cut[kept], Flag.REPEAT_CUT, 0),
-        links=_in_bases(links, contigs, draft.step_lengths),
-    )
-    return assembly.take(np.flatnonzero((draft.sequences.lengths >= MIN_CONTIG) | linked[::2] | linked[1::2]))
+    first = run_pass(store, sketched, settings, workers)
+    assembly = first.assembly
+    if sketched.scheme.density < DENSE:
+        dense = _sketch_densely(store, sketched, _unexplained_reads(first, sketched, workers), workers)
+        assembly = _with_small_circles(first, run_pass(store, dense, settings, workers))
+    linked = np.isin(np.arange(len(assembly)), np.append(assembly.links.source, assembly.links.target) >> 1)
+    return assembly.take(np.flatnonzero((assembly.sequences.lengths >= MIN_CONTIG) | linked))
 
 
-def _corrected(
-    store: ReadStore, sketched: SketchedReads, density: float, workers: Workers
-) -> tuple[CorrectedReads, NDArray[np.float64]]:
-    solid = keep_solid(sketched.sketch, workers)
-    survival = _survival(solid.survival, store.kinds)
-    reads = Reads(solid.sketch, np.diff(store.offsets), np.minimum(survival, BEST_SURVIVAL), density)
-    return correct_reads(reads, solid.token_count, workers), survival
+def _unexplained_reads(first: Pass, sketched: SketchedReads, workers: Workers) -> NDArray[np.int64]:
+    """Reads that are short, or multimers of something short, and not on a long contig."""
+    on_long = np.append(first.assembly.sequences.lengths > SMALL_REPLICON, False)[first.contig_of_read]
+    reads = np.flatnonzero(~on_long & (sketched.ends > sketched.starts))
+    parts = batches(offsets_of(sketched.ends[reads]), BATCH)
+    few = workers.map(_with_few_minimizers, [reads[start:end] for start, end in parts], sketched.sketch)
+    return np.concatenate([reads[:0], *few])
 
 
-def _survival(measured: NDArray[np.float64], kinds: NDArray[np.uint8]) -> NDArray[np.float64]:
-    survival = measured.copy()
-    for kind in np.unique(kinds):
-        known = measured[(kinds == kind) & ~np.isnan(measured)]
-        survival[(kinds == kind) & np.isnan(measured)] = np.mean(known) if len(known) else (0.95, 0.7)[kind]
-    return survival
+def _with_few_minimizers(reads: NDArray[np.int64], sketch: Sketch) -> NDArray[np.int64]:
+    own = sketch.take(reads)
+    pairs = np.sort(owners_of(own.offsets) << 31 | own.keys >> 1)
+    return reads[np.bincount(pairs[np.diff(pairs, prepend=-1) != 0] >> 31, minlength=len(reads)) <= FEW_MINIMIZERS]
 
 
-def _in_bases(links: Links, contigs: MinimizerContigs, step_lengths: NDArray[np.int64]) -> Links:
-    positions = offsets_of(step_lengths)
-    target = links.target >> 1
-    first = np.where(links.target & 1, contigs.offsets[target + 1] - links.overlap, contigs.offsets[target])
-    return links._replace(overlap=positions[first + links.overlap - 1] - positions[first])
+def _sketch_densely(store: ReadStore, sketched: SketchedReads, reads: NDArray[np.int64], workers: Workers) -> SketchedReads:
+    """A sketch in which all other reads are empty."""
+    scheme = sketched.scheme._replace(density=DENSE)
+    parts = [reads[start:end] for start, end in batches(offsets_of(sketched.ends[reads]), BATCH)]
+    sketch = Sketch.join(workers.map(_sketch_batch, parts, store, scheme))
+    owners = reads[owners_of(sketch.offsets)]
+    usable = (sketch.positions >= sketched.starts[owners]) & (sketch.positions < sketched.ends[owners])
+    sizes, ends = np.zeros(len(store), np.int64), sketched.starts.copy()
+    sizes[reads], ends[reads] = np.diff(kept_offsets(sketch.offsets, usable)), sketched.ends[reads]
+    sketch = Sketch(sketch.keys[usable], sketch.positions[usable], offsets_of(sizes))
+    return sketched._replace(sketch=sketch, scheme=scheme, ends=ends)
+
+
+def _sketch_batch(reads: NDArray[np.int64], store: ReadStore, scheme: Scheme) -> Sketch:
+    return sketch_sequences(store.take(reads), scheme)
+
+
+def _with_small_circles(first: Pass, dense: Pass) -> Assembly:
+    """Add the small circles that only the denser pass closed, in place of the pieces that their reads made before."""
+    lengths = dense.assembly.sequences.lengths
+    was_closed = np.append(first.assembly.circular != Circular.NO, False)[first.contig_of_read]
+    added = (dense.assembly.circular != Circular.NO) & (lengths >= MIN_CONTIG) & (lengths <= SMALL_REPLICON)
+    added &= ~_mostly(dense, was_closed, among=first.contig_of_read >= 0)
+    replaced = _mostly(first, np.append(added, False)[dense.contig_of_read], among=dense.contig_of_read >= 0)
+    replaced &= first.assembly.circular == Circular.NO
+    log.debug("The denser pass closed %d more circles", added.sum())
+    return first.assembly.take(np.flatnonzero(~replaced)).followed_by(dense.assembly.take(np.flatnonzero(added)))
+
+
+def _mostly(result: Pass, marked: NDArray[np.bool_], among: NDArray[np.bool_]) -> NDArray[np.bool_]:
+    """Whether most of each contig's reads, of those in `among`, are marked."""
+    counted = among & (result.contig_of_read >= 0)
+    return np.bincount(result.contig_of_read[counted], np.where(marked[counted], 1, -1), len(result.assembly)) > 0

@@ -5,6 +5,7 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
+from hybridasm.assembly import Links
 from hybridasm.reads.store import ReadStore
 from hybridasm.runtime.kernel import kernel
 from hybridasm.runtime.ragged import batches, offsets_of
@@ -30,25 +31,36 @@ class Draft(NamedTuple):
     """About how many bases lead from each of the contigs' tokens to the next."""
 
 
+class ReadFacts(NamedTuple):
+    """Per read of the store."""
+
+    starts: NDArray[np.int64]
+    ends: NDArray[np.int64]
+    """The stretch between its adapters."""
+    survival: NDArray[np.float64]
+
+
 def spell_draft(
     contigs: MinimizerContigs,
-    dead_ends: NDArray[np.bool_],
+    links: Links,
     reads: CorrectedReads,
     matches: Matches,
-    survival: NDArray[np.float64],
+    facts: ReadFacts,
     store: ReadStore,
     workers: Workers,
 ) -> Draft:
-    """`dead_ends` marks the oriented contigs that lead nowhere, and so are worth spelling past their last token."""
+    """An end that leads nowhere is spelt on past its last token."""
+    dead_ends = np.repeat(~contigs.circular, 2)
+    dead_ends[links.source] = dead_ends[links.target ^ 1] = False
     matched_share = matches.length / np.diff(reads.sketch.offsets)[matches.query]
-    worst_first = np.lexsort((matches.length, np.round(survival[reads.read[matches.query]], 2), matched_share))
+    worst_first = np.lexsort((matches.length, np.round(facts.survival[reads.read[matches.query]], 2), matched_share))
     matches = matches.where(worst_first)
     chosen, within = np.full(len(contigs.tokens), -1), np.zeros(len(contigs.tokens), np.int64)
     _choose(contigs, matches, chosen, within)
     step_lengths = np.zeros(len(contigs.tokens), np.int64)
     inner = np.empty((len(contigs.tokens), 5), np.int64)
     inner = inner[: _lay_out(contigs, reads, matches, chosen, within, step_lengths, inner)]
-    heads, tails = (_overhangs(contigs, dead_ends, reads, matches, survival, store, end) for end in (False, True))
+    heads, tails = (_overhangs(contigs, dead_ends, reads, matches, facts, end) for end in (False, True))
     stretches = np.concatenate([heads, inner, tails])
     stretches = stretches[np.argsort(stretches[:, CONTIG], kind="stable")]
 
@@ -121,8 +133,7 @@ def _overhangs(
     dead_ends: NDArray[np.bool_],
     reads: CorrectedReads,
     matches: Matches,
-    survival: NDArray[np.float64],
-    store: ReadStore,
+    facts: ReadFacts,
     at_end: bool,
 ) -> NDArray[np.int64]:
     """Stretches that go on past the first or last token of contigs.
@@ -138,11 +149,11 @@ def _overhangs(
     read, to_read_end = reads.read[piece], reverse != at_end
     token = np.where(to_read_end, reads.sketch.offsets[piece + 1] - 1, reads.sketch.offsets[piece])
     anchor = 2 * reads.sketch.positions[token].astype(np.int64) + (reads.sketch.keys[token] & 1)
-    edge = np.where(to_read_end, 2 * np.diff(store.offsets)[read], 0)
+    edge = 2 * np.where(to_read_end, facts.ends[read], facts.starts[read])
     order = np.lexsort((np.abs(edge - anchor), contig))
     firsts = np.flatnonzero(np.diff(contig[order], prepend=-1))
     counts = np.diff(firsts, append=len(order))
-    median = order[firsts + (counts - (survival[read[order[firsts]]] < LONE_SURVIVAL)) // 2]
+    median = order[firsts + (counts - (facts.survival[read[order[firsts]]] < LONE_SURVIVAL)) // 2]
     return np.column_stack([contig, read, *((anchor, edge) if at_end else (edge, anchor)), reverse])[median]
 
 

@@ -14,6 +14,8 @@ MIN_NEW_SHARE = 0.5
 """Of a shallower contig's minimizers, the share that no better contig may have."""
 MAX_PURGED = 100_000
 """Bases: the longest bubble with its overlaps. A longer contig of a second strain is a result in its own right."""
+SAME_CIRCLE = 1.1
+"""A circle is a duplicate only of one at most this much longer. Otherwise it is a plasmid that lacks an insert."""
 NEW_STRETCH = 1500
 """Bases without a shared minimizer that make a contig more than a duplicate: room for a gene."""
 
@@ -23,7 +25,7 @@ def needed_contigs(
 ) -> NDArray[np.int64]:
     """The contigs to keep, best first: circles, then by length.
 
-    A linear contig is a duplicate if better ones have `duplicate_share` of its minimizers, all along it.
+    A contig is a duplicate if better ones have `duplicate_share` of its minimizers, all along it.
     """
     best = reads.where(reads.best(contigs.lengths))
     own_depth = np.bincount(best.contig, best.length, len(contigs.circular)) / contigs.lengths
@@ -36,7 +38,9 @@ def needed_contigs(
     is_new = first_owner[minimizers] == owners
     new_share = np.diff(kept_offsets(ordered.offsets, is_new)) / lengths
     unfounded = (own_depth[order] < MIN_OWN_DEPTH) & (new_share < MIN_NEW_SHARE)
-    duplicate = (1 - new_share >= duplicate_share) & (lengths <= MAX_PURGED * density) & ~ordered.circular
+    duplicate = (1 - new_share >= duplicate_share) & (lengths <= MAX_PURGED * density)
+    host_length = np.bincount(owners, lengths[first_owner[minimizers]], len(order)) / lengths
+    duplicate &= ~ordered.circular | (host_length <= SAME_CIRCLE * lengths)
     duplicate &= _longest_runs(is_new, owners, len(order)) < NEW_STRETCH * density
     sound = np.zeros(len(order), bool)
     sound[order] = ~(unfounded | duplicate)

@@ -27,12 +27,14 @@ FOREIGN_RATIO = 0.45
 DEPTH_NOISE = 2
 """Reads taken off the contig's own count, since depth tells nothing apart when it is very low."""
 SITE_RATIO = 0.2
-"""A looser share for each side of a long repeat. The two together must reach FOREIGN_RATIO."""
+"""A looser share for each side of a long repeat. The depth between them must then reach FOREIGN_RATIO."""
 CLOSED_SHARE = 0.25
 """If this share of the reads that enter also leave, they show where the repeat ends."""
 CERTAIN_READS = 3
 """Fewer foreign reads may be artefacts or a second strain, and count only where the assembly has the stretch twice."""
 MAX_REPEAT = 100_000
+FLANK = 20_000
+"""Bases on each side that show the depth around a repeat."""
 SMALL_VARIANT = 1000
 """Bases by which a read may be longer or shorter than the contig, and still bridge."""
 DETOUR = 10_000
@@ -85,7 +87,7 @@ def cut_unbridged(
     passing = np.cumsum(np.bincount(first, minlength=origins[-1]) - np.bincount(last, minlength=origins[-1]))
     entries = _forks(first[enters], (last - first)[enters], leaves[enters], detours[enters], np.roll(passing, 1))
     exits = _forks(last[leaves], (last - first)[leaves], enters[leaves], detours[leaves], passing)
-    left, right, certain = _repeats(entries, exits)
+    left, right, certain = _repeats(entries, exits, offsets_of(passing), int(FLANK * density))
     owner = np.searchsorted(origins, left, "right") - 1
 
     # How far right a read gets that starts at or before each position, and the reverse.
@@ -167,7 +169,7 @@ def _forks(
     return _Forks(places, foreign, own, shared, is_certain, is_variant, is_open)
 
 
-def _repeats(entries: _Forks, exits: _Forks) -> tuple[NDArray[np.int64], NDArray[np.int64], NDArray[np.bool_]]:
+def _repeats(entries: _Forks, exits: _Forks, depth_before: NDArray[np.int64], flank: int) -> tuple[NDArray[np.int64], NDArray[np.int64], NDArray[np.bool_]]:
     """Each repeat's first and last position, and whether the reads alone prove it.
 
     It runs from an open entry to the next open exit, or from a fork as far as the foreign reads follow.
@@ -175,7 +177,7 @@ def _repeats(entries: _Forks, exits: _Forks) -> tuple[NDArray[np.int64], NDArray
     entry, open_exits = np.flatnonzero(entries.is_open), np.flatnonzero(exits.is_open)
     following = np.searchsorted(exits.position[open_exits], entries.position[entry])
     entry, exit_ = entry[following < len(open_exits)], open_exits[following[following < len(open_exits)]]
-    paired = entries.foreign[entry] + exits.foreign[exit_] >= FOREIGN_RATIO * (entries.own[entry] + exits.own[exit_])
+    paired = _is_deeper(entries.position[entry], exits.position[exit_], depth_before, flank)
     paired &= ~(entries.is_variant[entry] & exits.is_variant[exit_])
     forward, backward = ((forks.shared >= 0) & ~forks.is_variant for forks in (entries, exits))
     left = [entries.position[entry[paired]], entries.position[forward], (exits.position - exits.shared)[backward]]
@@ -183,6 +185,16 @@ def _repeats(entries: _Forks, exits: _Forks) -> tuple[NDArray[np.int64], NDArray
     sure_entry, sure_exit = entries.is_certain, exits.is_certain
     certain = [(sure_entry[entry] & sure_exit[exit_])[paired], sure_entry[forward], sure_exit[backward]]
     return np.concatenate(left), np.concatenate(right), np.concatenate(certain)
+
+
+def _is_deeper(
+    left: NDArray[np.int64], right: NDArray[np.int64], depth_before: NDArray[np.int64], flank: int
+) -> NDArray[np.bool_]:
+    """Whether stretches have the depth of a repeat against their flanks. Counts at two forks are too noisy for that."""
+    inside = (depth_before[right] - depth_before[left]) / np.maximum(1, right - left)
+    start, end = np.maximum(0, left - flank), np.minimum(len(depth_before) - 1, right + flank)
+    outside = depth_before[left] - depth_before[start] + depth_before[end] - depth_before[right]
+    return inside * (left - start + end - right) >= (1 + FOREIGN_RATIO) * outside
 
 
 def _recurring_before(contigs: MinimizerContigs, origins: NDArray[np.int64]) -> NDArray[np.int64]:

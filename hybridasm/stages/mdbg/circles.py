@@ -1,0 +1,83 @@
+"""Puts right what a de Bruijn graph makes of multimers and of linear replicons with terminal repeats."""
+
+import numpy as np
+from numpy.typing import NDArray
+
+from hybridasm.runtime.ragged import owners_of, ranges
+from hybridasm.stages.mdbg.contigs import MinimizerContigs
+from hybridasm.stages.mdbg.matches import Matches
+
+PERIODIC_SHARE = 0.6
+"""Of the tokens that have a whole period before the contig's end, the share that recurs one period on."""
+MIN_COPIES = 1.5
+PERIOD_TOLERANCE = 0.1
+"""Copies differ a little in their tokens."""
+
+END_SLACK = 2
+"""Tokens by which errors make a read seem to stop short of its molecule's end."""
+MIN_END_READS = 5
+END_SHARE = 0.35
+"""A molecule ends where at least five reads, and this share of those there, end together."""
+STRAY_SHARE = 0.05
+"""Reads that cross both ends of a terminal repeat, against those that stop, that pass for concatemers."""
+
+
+def collapse_multimers(contigs: MinimizerContigs) -> MinimizerContigs:
+    """Turn each contig that repeats itself from end to end into a circle of one copy."""
+    owners, lengths = owners_of(contigs.offsets), contigs.lengths
+    order = np.lexsort((contigs.tokens, owners))
+    again = (np.diff(owners[order]) == 0) & (contigs.tokens[order[1:]] == contigs.tokens[order[:-1]])
+    place, distance = order[:-1][again], np.diff(order)[again]
+    by_distance = np.lexsort((distance, owners[place]))
+    place, distance = place[by_distance], distance[by_distance]
+    repeating, firsts, counts = np.unique(owners[place], return_index=True, return_counts=True)
+
+    median = firsts + counts // 2
+    starts, periods = np.zeros(len(lengths), np.int64), lengths.copy()
+    starts[repeating], periods[repeating] = place[median] - contigs.offsets[repeating], distance[median]
+    in_step = np.abs(distance - periods[owners[place]]) <= PERIOD_TOLERANCE * periods[owners[place]] + 1
+    recurring = np.bincount(owners[place[in_step]], minlength=len(lengths))
+    multimer = (lengths >= MIN_COPIES * periods) & (recurring >= PERIODIC_SHARE * (lengths - periods))
+    starts[~multimer] = 0
+    collapsed = contigs.stretches(np.arange(len(lengths)), starts, starts + np.where(multimer, periods, lengths))
+    return collapsed._replace(circular=contigs.circular | multimer)
+
+
+def open_terminal_repeats(contigs: MinimizerContigs, matches: Matches, read_sizes: NDArray[np.int64]) -> MinimizerContigs:
+    """Open circles that are linear molecules with the same sequence at both ends, as many phages are.
+
+    Reads start together where the repeat starts and end together where it ends, and none runs through both.
+    """
+    lengths = contigs.lengths
+    before, after = matches.overhangs(read_sizes)
+    matches = matches.where((before == 0) & (after == 0) & contigs.circular[matches.contig])
+    size = lengths[matches.contig]
+    start, starting = _commonest(contigs, matches.contig, matches.start, 1)
+    end, ending = _commonest(contigs, matches.contig, (matches.start + matches.length - 1) % size, -1)
+    repeat = (end - start) % lengths + 1
+
+    def covering(first: NDArray[np.int64], count: NDArray[np.int64]) -> NDArray[np.int64]:
+        """Per contig, the reads that hold all of a stretch."""
+        holds = (first[matches.contig] - matches.start) % size + count[matches.contig] <= matches.length
+        return np.bincount(matches.contig[holds], minlength=len(lengths))
+
+    one = np.ones(len(lengths), np.int64)
+    opened = (starting >= MIN_END_READS) & (starting >= END_SHARE * covering(start + END_SLACK, one))
+    opened &= (ending >= MIN_END_READS) & (ending >= END_SHARE * covering(end - END_SLACK, one))
+    opened &= covering(start - 1, repeat + 2) <= STRAY_SHARE * np.minimum(starting, ending)
+    starts = np.where(opened, start, 0)
+    linear = contigs.stretches(np.arange(len(lengths)), starts, starts + lengths + opened * repeat)
+    return linear._replace(circular=contigs.circular & ~opened)
+
+
+def _commonest(
+    contigs: MinimizerContigs, contig: NDArray[np.int64], position: NDArray[np.int64], inward: int
+) -> tuple[NDArray[np.int64], NDArray[np.int64]]:
+    """Per contig, the position that most read ends are at or just inside of, and their number."""
+    slack = np.full(len(contig), END_SLACK + 1)
+    owner = np.repeat(contig, slack)
+    outward = (np.repeat(position, slack) - inward * ranges(0 * slack, slack)) % contigs.lengths[owner]
+    near = np.bincount(contigs.offsets[owner] + outward, minlength=len(contigs.tokens))
+    exact = np.bincount(contigs.offsets[contig] + position, minlength=len(contigs.tokens))
+    best = np.lexsort((near + exact, owners_of(contigs.offsets)))[contigs.offsets[1:] - 1]
+    return best - contigs.offsets[:-1], near[best]
