@@ -34,7 +34,7 @@ ADAPTERS = (
     # PacBio's SMRTbell hairpin.
     Adapter("ATCTCTCTCAACAACAACAACGGAGGAGGAGGAAAAGAGAGAGAT", 8, 5),
 )
-"""The edits are such that chance trims under one read in a thousand, and splits under one in a gigabase."""
+"""The edits are such that chance trims the end of about one read in a thousand, and hardly ever cuts one."""
 
 END_ZONE = 150
 """Bases from a read's end, or from the adapter before, in which a poorer match counts."""

@@ -18,8 +18,9 @@ from hybridasm.settings import MinimizerSettings
 
 BATCH = 1 << 22
 """Bases per task."""
-SCHEMES = ((0.022, Scheme(21, 0.02)), (0.032, Scheme(19, 0.025)), (1.0, Scheme(17, 0.03)))
-"""Each with the highest error rate that it serves. Shorter minimizers survive more errors, but recur by chance."""
+SCHEMES = ((0.035, Scheme(21, 0.02)), (1.0, Scheme(19, 0.02)))
+"""Each with the highest error rate that it serves. Shorter minimizers survive more errors but recur by chance:
+at 17, fewer simulated genomes close, and a higher density does not close more."""
 MINIMIZERS_PER_READ = 40
 """In a read of N50 length: enough to correct it and to cross short repeats."""
 RUNS_PER_BASE = 0.75
