@@ -177,7 +177,7 @@ cli.main(sys.argv[1:])
     [
         pytest.param([decode(random_genome(10_000, 1))], id="one read"),
         pytest.param([decode(random_genome(10_000, seed)) for seed in range(20)], id="unrelated"),
-        pytest.param([decode(random_genome(20, 1))] * 50, id="20 bases"),
+        pytest.param([decode(random_genome(20, 1))] * 50 + ["N" * 500], id="20 bases"),
         pytest.param(["N" * 5000] * 20, id="all N"),
     ],
 )
