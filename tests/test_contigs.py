@@ -7,10 +7,11 @@ from tokens import contigs_of, flipped, matches_of, packed, run, tiled, words_of
 from hybridasm.runtime.ragged import ranges
 from hybridasm.runtime.workers import Workers
 from hybridasm.sequence.minimizers import Sketch
+from hybridasm.stages.mdbg.circles import collapse_multimers
 from hybridasm.stages.mdbg.correction.corrector import CorrectedReads
+from hybridasm.stages.mdbg.cuts import cut_unbridged
 from hybridasm.stages.mdbg.links import find_links, trim_overlaps
 from hybridasm.stages.mdbg.redundancy import needed_contigs
-from hybridasm.stages.mdbg.repeats import cut_unbridged
 
 SPACING = 200
 """Bases per token."""
@@ -119,3 +120,17 @@ def test_a_second_contig_is_kept_only_if_it_adds_something(word, depth, circles,
     contigs = contigs_of([word, run(0, 900)], circles)
     reads = matches_of([word] * depth + [run(0, 900)] * 20, contigs)
     assert needed_contigs(contigs, reads, links_of(contigs), 0.8, 1 / SPACING).tolist() == expected
+
+
+@pytest.mark.parametrize("circles", [(), (0,)])
+def test_a_multimer_whose_copies_differ_a_little_becomes_one_circle(circles):
+    unit = run(0, 30)
+    collapsed = collapse_multimers(contigs_of([unit + unit[:10] + unit[11:] + unit], circles))
+    assert collapsed.circular.tolist() == [True]
+    assert set(unit[:10] + unit[11:]) <= set(collapsed.tokens.tolist()) and len(collapsed.tokens) in (29, 30)
+
+
+def test_a_tandem_repeat_inside_a_contig_is_no_multimer():
+    word = run(100, 60) + 3 * run(0, 10) + run(200, 60)
+    kept = collapse_multimers(contigs_of([word]))
+    assert (words_of(kept), kept.circular.tolist()) == ([word], [False])

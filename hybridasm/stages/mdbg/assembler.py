@@ -43,7 +43,7 @@ def assemble_draft(
 def _unexplained_reads(first: Pass, sketched: SketchedReads, workers: Workers) -> NDArray[np.int64]:
     """Reads that are short, or multimers of something short, and not on a long contig."""
     on_long = np.append(first.assembly.sequences.lengths > SMALL_REPLICON, False)[first.contig_of_read]
-    reads = np.flatnonzero(~on_long & (sketched.ends > sketched.starts))
+    reads = np.flatnonzero(~on_long & ~first.surplus & (sketched.ends > sketched.starts))
     parts = batches(offsets_of(sketched.ends[reads]), BATCH)
     few = workers.map(_with_few_minimizers, [reads[start:end] for start, end in parts], sketched.sketch)
     return np.concatenate([reads[:0], *few])
@@ -55,7 +55,9 @@ def _with_few_minimizers(reads: NDArray[np.int64], sketch: Sketch) -> NDArray[np
     return reads[np.bincount(pairs[np.diff(pairs, prepend=-1) != 0] >> 31, minlength=len(reads)) <= FEW_MINIMIZERS]
 
 
-def _sketch_densely(store: ReadStore, sketched: SketchedReads, reads: NDArray[np.int64], workers: Workers) -> SketchedReads:
+def _sketch_densely(
+    store: ReadStore, sketched: SketchedReads, reads: NDArray[np.int64], workers: Workers
+) -> SketchedReads:
     """A sketch in which all other reads are empty."""
     scheme = sketched.scheme._replace(density=DENSE)
     parts = [reads[start:end] for start, end in batches(offsets_of(sketched.ends[reads]), BATCH)]

@@ -5,6 +5,7 @@ from numpy.typing import NDArray
 
 from hybridasm.runtime.ragged import owners_of, ranges
 from hybridasm.stages.mdbg.contigs import MinimizerContigs
+from hybridasm.stages.mdbg.correction.corrector import CorrectedReads
 from hybridasm.stages.mdbg.matches import Matches
 
 PERIODIC_SHARE = 0.6
@@ -15,6 +16,10 @@ PERIOD_TOLERANCE = 0.1
 
 END_SLACK = 2
 """Tokens by which errors make a read seem to stop short of its molecule's end."""
+END_BASES = 500
+"""Reads also lose their last token together where the genome has none for long. Those go on in bases."""
+MAX_TERMINAL_TOKENS = 500
+"""Twice the longest terminal repeats of phages. Ends further apart are piled up by chance."""
 MIN_END_READS = 5
 END_SHARE = 0.35
 """A molecule ends where at least five reads, and this share of those there, end together."""
@@ -43,17 +48,20 @@ def collapse_multimers(contigs: MinimizerContigs) -> MinimizerContigs:
     return collapsed._replace(circular=contigs.circular | multimer)
 
 
-def open_terminal_repeats(contigs: MinimizerContigs, matches: Matches, read_sizes: NDArray[np.int64]) -> MinimizerContigs:
+def open_terminal_repeats(
+    contigs: MinimizerContigs, matches: Matches, reads: CorrectedReads, read_ends: NDArray[np.int64]
+) -> MinimizerContigs:
     """Open circles that are linear molecules with the same sequence at both ends, as many phages are.
 
     Reads start together where the repeat starts and end together where it ends, and none runs through both.
     """
     lengths = contigs.lengths
-    before, after = matches.overhangs(read_sizes)
-    matches = matches.where((before == 0) & (after == 0) & contigs.circular[matches.contig])
+    matches = matches.where(contigs.circular[matches.contig])
+    tokens, bases = matches.overhangs(np.diff(reads.sketch.offsets)), matches.base_overhangs(reads, read_ends)
+    low, high = ((tokens[side] == 0) & (bases[side] <= END_BASES) for side in (0, 1))
     size = lengths[matches.contig]
-    start, starting = _commonest(contigs, matches.contig, matches.start, 1)
-    end, ending = _commonest(contigs, matches.contig, (matches.start + matches.length - 1) % size, -1)
+    start, starting = _commonest(contigs, matches.contig[low], matches.start[low], 1)
+    end, ending = _commonest(contigs, matches.contig[high], ((matches.start + matches.length - 1) % size)[high], -1)
     repeat = (end - start) % lengths + 1
 
     def covering(first: NDArray[np.int64], count: NDArray[np.int64]) -> NDArray[np.int64]:
@@ -65,6 +73,7 @@ def open_terminal_repeats(contigs: MinimizerContigs, matches: Matches, read_size
     opened = (starting >= MIN_END_READS) & (starting >= END_SHARE * covering(start + END_SLACK, one))
     opened &= (ending >= MIN_END_READS) & (ending >= END_SHARE * covering(end - END_SLACK, one))
     opened &= covering(start - 1, repeat + 2) <= STRAY_SHARE * np.minimum(starting, ending)
+    opened &= repeat <= MAX_TERMINAL_TOKENS
     starts = np.where(opened, start, 0)
     linear = contigs.stretches(np.arange(len(lengths)), starts, starts + lengths + opened * repeat)
     return linear._replace(circular=contigs.circular & ~opened)

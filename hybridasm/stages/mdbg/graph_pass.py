@@ -16,12 +16,12 @@ from hybridasm.stages.mdbg.circles import collapse_multimers, open_terminal_repe
 from hybridasm.stages.mdbg.contigs import MinimizerContigs
 from hybridasm.stages.mdbg.correction.corrector import CorrectedReads, correct_reads
 from hybridasm.stages.mdbg.correction.pile import MIN_ANCHORS, Reads
+from hybridasm.stages.mdbg.cuts import cut_unbridged
 from hybridasm.stages.mdbg.draft import ReadFacts, spell_draft
 from hybridasm.stages.mdbg.links import find_links, join_unambiguous, trim_overlaps
 from hybridasm.stages.mdbg.matches import Matches, find_matches
 from hybridasm.stages.mdbg.multik import assemble_minimizers, largest_useful_k
 from hybridasm.stages.mdbg.redundancy import needed_contigs
-from hybridasm.stages.mdbg.repeats import cut_unbridged
 from hybridasm.stages.mdbg.solid import keep_solid
 from hybridasm.stages.mdbg.survey import SketchedReads
 
@@ -35,13 +35,14 @@ class Pass(NamedTuple):
     assembly: Assembly
     contig_of_read: NDArray[np.int64]
     """The contig that each read matches best, or -1."""
+    surplus: NDArray[np.bool_]
+    """Reads that were not needed."""
 
 
 def run_pass(store: ReadStore, sketched: SketchedReads, settings: MinimizerSettings, workers: Workers) -> Pass:
     density = max(1, len(sketched.sketch.keys)) / max(1, (sketched.ends - sketched.starts).sum())
     span = sketched.scheme.length * sketched.scheme.density / density  # A minimizer's length in bases.
-    reads, survival = _corrected(sketched, density, span, workers)
-    sizes = np.diff(reads.sketch.offsets)
+    reads, survival, surplus = _corrected(sketched, density, span, workers)
     shortest = min(MIN_ANCHORS, settings.min_k_prime)
 
     def match(contigs: MinimizerContigs) -> Matches:
@@ -51,11 +52,11 @@ def run_pass(store: ReadStore, sketched: SketchedReads, settings: MinimizerSetti
         links = find_links(contigs, shortest, workers)
         return needed_contigs(contigs, match(contigs), links, settings.purge_identity**span, density)
 
-    last_k = settings.max_k_prime or largest_useful_k(sizes)
+    last_k = settings.max_k_prime or largest_useful_k(np.diff(reads.sketch.offsets))
     contigs = collapse_multimers(assemble_minimizers(reads.sketch, last_k, density, settings, workers))
     contigs = join_unambiguous(contigs.take(needed(contigs)), shortest, workers)
     contigs = collapse_multimers(join_bridged(contigs, match(contigs), reads.sketch, 2 * last_k))
-    contigs = open_terminal_repeats(contigs, match(contigs), sizes)
+    contigs = open_terminal_repeats(contigs, match(contigs), reads, sketched.ends)
     contigs, was_cut = cut_unbridged(contigs, match(contigs), reads, sketched.ends, density)
     kept = needed(contigs)
     contigs, was_cut = contigs.take(kept), was_cut[kept]
@@ -65,7 +66,9 @@ def run_pass(store: ReadStore, sketched: SketchedReads, settings: MinimizerSetti
     contigs, links = trim_overlaps(contigs, links, shortest)
 
     matches = match(contigs)
-    draft = spell_draft(contigs, links, reads, matches, ReadFacts(sketched.starts, sketched.ends, survival), store, workers)
+    draft = spell_draft(
+        contigs, links, reads, matches, ReadFacts(sketched.starts, sketched.ends, survival), store, workers
+    )
     assembly = replace(
         Assembly.of(draft.sequences, contigs.circular),
         flags=np.where(was_cut, Flag.REPEAT_CUT, 0),
@@ -74,17 +77,17 @@ def run_pass(store: ReadStore, sketched: SketchedReads, settings: MinimizerSetti
     best = matches.where(matches.best(contigs.lengths))
     contig_of_read = np.full(len(store), -1)
     contig_of_read[reads.read[best.query]] = best.contig
-    return Pass(assembly, contig_of_read)
+    return Pass(assembly, contig_of_read, surplus)
 
 
 def _corrected(
     sketched: SketchedReads, density: float, span: float, workers: Workers
-) -> tuple[CorrectedReads, NDArray[np.float64]]:
-    """The corrected reads, and each read's survival: its own where it is deep enough to tell, else its file's."""
+) -> tuple[CorrectedReads, NDArray[np.float64], NDArray[np.bool_]]:
+    """The corrected reads; each read's survival, or its file's where it is too shallow to tell; and the surplus."""
     solid = keep_solid(sketched.sketch, workers)
     survival = np.where(np.isnan(solid.survival), (1 - VISIBLE_ERRORS * sketched.error_rates) ** span, solid.survival)
     reads = Reads(solid.sketch, sketched.ends, np.minimum(survival, BEST_SURVIVAL), density)
-    return correct_reads(reads, solid.token_count, workers), survival
+    return correct_reads(reads, solid.token_count, workers), survival, solid.surplus
 
 
 def _in_bases(links: Links, contigs: MinimizerContigs, step_lengths: NDArray[np.int64]) -> Links:

@@ -9,6 +9,7 @@ from hybridasm.runtime.kernel import kernel
 from hybridasm.runtime.ragged import batches, offsets_of, owners_of
 from hybridasm.runtime.workers import Workers
 from hybridasm.stages.mdbg.contigs import MinimizerContigs
+from hybridasm.stages.mdbg.correction.corrector import CorrectedReads
 
 BATCH = 1 << 19
 """Query tokens per task."""
@@ -34,6 +35,15 @@ class Matches(NamedTuple):
         """The query's tokens left over at the match's low and high end in the contig."""
         after = query_lengths[self.query] - self.query_start - self.length
         return np.where(self.reverse, after, self.query_start), np.where(self.reverse, self.query_start, after)
+
+    def base_overhangs(
+        self, reads: CorrectedReads, read_ends: NDArray[np.int64]
+    ) -> tuple[NDArray[np.int64], NDArray[np.int64]]:
+        """The same in bases of the uncorrected read, where the queries are reads."""
+        first = reads.sketch.offsets[self.query] + self.query_start
+        head = reads.sketch.positions[first]
+        tail = read_ends[reads.read[self.query]] - reads.sketch.positions[first + self.length - 1]
+        return np.where(self.reverse, tail, head), np.where(self.reverse, head, tail)
 
     def anchored(self, contigs: MinimizerContigs, is_unique: NDArray[np.bool_]) -> NDArray[np.bool_]:
         """Whether each match covers enough unique tokens to say where its query is from."""

@@ -25,6 +25,10 @@ TANDEM_DISTANCE = 150
 """Bases. Reads cannot agree on how often a minimizer recurs at a shorter period."""
 DEEP_COUNT = 5
 """A minimizer seen this often lies where true minimizers are hardly ever seen just once."""
+THINNING_DEPTH = 100
+MAX_DEPTH = 400
+"""Depth beyond 100 is thinned to its geometric mean with 100, and to 400 at most. Deeper genomes stay deeper,
+while their recurrent errors stay too few to tangle the graph."""
 SINGLE = np.uint32(0xFFFFFFFF)
 
 
@@ -35,6 +39,8 @@ class SolidReads(NamedTuple):
     token_count: int
     survival: NDArray[np.float64]
     """Per read, the share of true minimizers that its errors spare. NaN where too shallow to tell."""
+    surplus: NDArray[np.bool_]
+    """Reads of very deep genomes that are left empty, as the others are enough."""
 
 
 def keep_solid(sketch: Sketch, workers: Workers) -> SolidReads:
@@ -42,14 +48,22 @@ def keep_solid(sketch: Sketch, workers: Workers) -> SolidReads:
     reads = Sketch(tokens, sketch.positions, sketch.offsets)
     parts = batches(sketch.offsets, BATCH)
     doubts = np.zeros(len(counts) // 2, np.int64)
-    survival = [np.empty(0)]
-    for doubted, shares in workers.map(_review_batch, parts, reads, counts):
+    measures = [np.empty((0, 2))]
+    for doubted, measured in workers.map(_review_batch, parts, reads, counts):
         np.add.at(doubts, doubted >> 1, 1)
-        survival.append(shares)
+        measures.append(measured)
+    survival, depth = np.concatenate(measures).T.copy()
+    surplus = _surplus_reads(depth)
     trusted = np.append(np.repeat(2 * doubts < counts[::2] + counts[1::2], 2), False)
-    kept = trusted[np.minimum(tokens, len(counts))]
+    kept = trusted[np.minimum(tokens, len(counts))] & ~np.repeat(surplus, np.diff(sketch.offsets))
     solid = Sketch(tokens[kept], sketch.positions[kept], kept_offsets(sketch.offsets, kept))
-    return SolidReads(solid, len(counts), np.concatenate(survival))
+    return SolidReads(solid, len(counts), survival, surplus)
+
+
+def _surplus_reads(depth: NDArray[np.float64]) -> NDArray[np.bool_]:
+    wanted = np.minimum(np.sqrt(THINNING_DEPTH * depth), MAX_DEPTH)
+    lot = np.arange(len(depth)) * (np.sqrt(5) - 1) / 2 % 1  # Evenly spread, and the same in every run.
+    return lot * depth > wanted
 
 
 def _number_minimizers(keys: NDArray[np.uint32], workers: Workers) -> tuple[NDArray[np.uint32], NDArray[np.int64]]:
@@ -88,14 +102,14 @@ class _Profile(NamedTuple):
 def _review_batch(
     part: tuple[int, int], reads: Sketch, counts: NDArray[np.int64]
 ) -> tuple[NDArray[np.int64], NDArray[np.float64]]:
-    """The tokens that these reads doubt, once per doubt, and the reads' survival."""
+    """The tokens that these reads doubt, once per doubt, and each read's survival and depth."""
     offsets = reads.offsets[part[0] : part[1] + 1]
     longest = int(np.diff(offsets).max())
     profile = _Profile(*(np.empty(longest, np.int64) for _ in _Profile._fields))
     doubted = np.empty(offsets[-1] - offsets[0], np.int64)
-    survival = np.full(len(offsets) - 1, np.nan)
-    count = _review(reads._replace(offsets=offsets), counts, profile, doubted, survival)
-    return doubted[:count], survival
+    measures = np.full((len(offsets) - 1, 2), np.nan)
+    count = _review(reads._replace(offsets=offsets), counts, profile, doubted, measures)
+    return doubted[:count], measures
 
 
 @kernel
@@ -104,7 +118,7 @@ def _review(
     counts: NDArray[np.int64],
     profile: _Profile,
     doubted: NDArray[np.int64],
-    survival: NDArray[np.float64],
+    measures: NDArray[np.float64],
 ) -> int:
     doubts = 0
     for read in range(len(reads.offsets) - 1):
@@ -117,19 +131,21 @@ def _review(
                 # An even split between strands is this lopsided about once in thirty times.
                 profile.counts[size], profile.one_sided[size] = total, 8 * minor + 5 < total
                 size += 1
-        sound = deep = 0
+        sound, deep, rarity = 0, 0, 0.0
         for index in range(size):
             if _looks_like_error(profile, index, size):
                 doubted[doubts] = profile.tokens[index]
                 doubts += 1
                 continue
             sound += 1
+            rarity += 1 / profile.counts[index]
             deep += profile.counts[index] >= DEEP_COUNT
             if _recurs_closely(profile, index, size):
                 doubted[doubts] = profile.tokens[index]
                 doubts += 1
         if sound >= NEIGHBOURS and 4 * deep >= 3 * sound:
-            survival[read] = sound / (reads.offsets[read + 1] - reads.offsets[read])
+            measures[read, 0] = sound / (reads.offsets[read + 1] - reads.offsets[read])
+            measures[read, 1] = sound / rarity  # A harmonic mean: a read that only touches a deep repeat is shallow.
     return doubts
 
 

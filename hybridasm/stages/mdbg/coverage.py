@@ -1,0 +1,104 @@
+"""How the reads lie along the contigs, with all contigs laid end to end on one axis."""
+
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from hybridasm.runtime.ragged import offsets_of, ranges
+from hybridasm.stages.mdbg.contigs import MinimizerContigs
+from hybridasm.stages.mdbg.correction.corrector import CorrectedReads
+from hybridasm.stages.mdbg.matches import Matches
+
+MIN_OVERHANG = 3
+OVERHANG_SPACINGS = 15
+"""A read goes elsewhere if it has 3 tokens beyond its match, or bases enough for 15. The latter shows a
+flank that no second read covers, and that therefore has no tokens."""
+SMALL_VARIANT = 1000
+"""Bases by which a read may be longer or shorter than the contig, and still follow it."""
+DETOUR = 10_000
+"""Bases. A read that is back on the contig within this distance shows a variant of it, not another place."""
+
+
+class Coverage(NamedTuple):
+    origins: NDArray[np.int64]
+    """Where each contig starts. One position parts it from the next. A circle has three turns, so that its
+    middle one has no edges."""
+    # Per match and turn:
+    first: NDArray[np.int64]
+    last: NDArray[np.int64]
+    enters: NDArray[np.bool_]
+    leaves: NDArray[np.bool_]
+    """The read comes from, or goes on to, something other than the contig."""
+    returns: NDArray[np.bool_]
+    """The read has another match nearby."""
+    # Per position:
+    passing: NDArray[np.int64]
+    """Matches that go on to the next position."""
+    rightward: NDArray[np.int64]
+    leftward: NDArray[np.int64]
+    """How far right the reads get that start at or before it, and the reverse."""
+    recurs: NDArray[np.bool_]
+    """The contigs have its minimizer more than once."""
+    sightings: NDArray[np.int64]
+    """How often reads have its minimizer, matched or not."""
+
+
+def measure_coverage(
+    contigs: MinimizerContigs, matches: Matches, reads: CorrectedReads, read_ends: NDArray[np.int64], density: float
+) -> Coverage:
+    turns = np.where(contigs.circular, 3, 1)
+    origins = offsets_of(contigs.lengths * turns + 1)
+    copies = np.repeat(np.arange(len(matches.query)), turns[matches.contig])
+    turn = ranges(np.zeros(len(matches.query), np.int64), turns[matches.contig])
+    contig = matches.contig[copies]
+    first, limit = origins[contig] + matches.start[copies] + turn * contigs.lengths[contig], origins[contig + 1] - 2
+    last = np.minimum(first + matches.length[copies] - 1, limit)
+    tokens, bases = matches.overhangs(np.diff(reads.sketch.offsets)), matches.base_overhangs(reads, read_ends)
+    enters, leaves = (
+        ((tokens[end] >= MIN_OVERHANG) | (bases[end] * density >= OVERHANG_SPACINGS))[copies] for end in (0, 1)
+    )
+
+    rightward, leftward = np.arange(origins[-1]), np.arange(origins[-1])
+    for end in (last, np.minimum(first + _spans(matches, contigs, density)[copies] - 1, limit)):
+        np.maximum.at(rightward, first, end)
+        np.minimum.at(leftward, end, first)
+    everyone = np.arange(len(turns))
+    minimizers = contigs.stretches(everyone, 0 * everyone, np.diff(origins)).tokens >> 1
+    sightings = np.zeros(max(reads.sketch.keys.max(initial=0), contigs.tokens.max(initial=0)) + 2, np.int64)
+    np.add.at(sightings, reads.sketch.keys, 1)
+    return Coverage(
+        origins,
+        first,
+        last,
+        enters=enters & (first > origins[contig]),
+        leaves=leaves & (last < limit),
+        returns=np.isin(copies, np.concatenate(_successions(matches, int(DETOUR * density)))),
+        passing=np.cumsum(np.bincount(first, minlength=origins[-1]) - np.bincount(last, minlength=origins[-1])),
+        rightward=np.maximum.accumulate(rightward),
+        leftward=np.minimum.accumulate(leftward[::-1])[::-1],
+        recurs=np.bincount(contigs.tokens >> 1)[minimizers] > 1,
+        sightings=sightings[2 * minimizers] + sightings[2 * minimizers + 1],
+    )
+
+
+def _successions(matches: Matches, drift: int) -> tuple[NDArray[np.int64], NDArray[np.int64]]:
+    """Pairs of matches that follow each other in a read and in a contig, on diagonals within `drift` tokens."""
+    diagonal = np.where(matches.reverse, matches.start + matches.length, -matches.start) + matches.query_start
+    group = (matches.query * (matches.contig.max(initial=0) + 1) + matches.contig) * 2 + matches.reverse
+    order = np.lexsort((matches.query_start, group))
+    near = (np.diff(group[order]) == 0) & (np.abs(np.diff(diagonal[order])) <= drift)
+    near &= np.diff(matches.query_start[order]) >= matches.length[order[:-1]]
+    return order[:-1][near], order[1:][near]
+
+
+def _spans(matches: Matches, contigs: MinimizerContigs, density: float) -> NDArray[np.int64]:
+    """How far from its start each match's read follows the contig, passing over small variants between anchors."""
+    anchored = np.flatnonzero(matches.anchored(contigs, contigs.is_unique()))
+    earlier, later = (anchored[side] for side in _successions(matches.where(anchored), int(SMALL_VARIANT * density)))
+    chain = np.cumsum(earlier != np.roll(later, 1))
+    ends = matches.start + matches.length
+    chain_ends = np.zeros(len(chain) + 1, np.int64)
+    np.maximum.at(chain_ends, chain, np.maximum(ends[earlier], ends[later]))
+    ends[earlier] = ends[later] = chain_ends[chain]
+    return ends - matches.start
