@@ -39,12 +39,21 @@ def needed_contigs(
     new_share = np.diff(kept_offsets(ordered.offsets, is_new)) / lengths
     unfounded = (own_depth[order] < MIN_OWN_DEPTH) & (new_share < MIN_NEW_SHARE)
     duplicate = (1 - new_share >= duplicate_share) & (lengths <= MAX_PURGED * density)
-    host_length = np.bincount(owners, lengths[first_owner[minimizers]], len(order)) / lengths
-    duplicate &= ~ordered.circular | (host_length <= SAME_CIRCLE * lengths)
+    circles = np.flatnonzero(ordered.circular & (lengths <= SAME_CIRCLE * MAX_PURGED * density))
+    duplicate[circles] &= _share_in_equals(ordered.take(circles)) >= duplicate_share
     duplicate &= _longest_runs(is_new, owners, len(order)) < NEW_STRETCH * density
     sound = np.zeros(len(order), bool)
     sound[order] = ~(unfounded | duplicate)
     return order[(sound | _is_open_repeat(links, sound))[order]]
+
+
+def _share_in_equals(circles: MinimizerContigs) -> NDArray[np.float64]:
+    """For circles in order of falling length, the share of tokens that an earlier one of about that length has."""
+    order = np.argsort(circles.tokens >> 1, kind="stable")
+    owners, lengths = owners_of(circles.offsets)[order], circles.lengths
+    again = (np.diff(circles.tokens[order] >> 1) == 0) & (np.diff(owners) > 0)
+    again &= lengths[owners[:-1]] <= SAME_CIRCLE * lengths[owners[1:]]
+    return np.bincount(owners[1:][again], minlength=len(lengths)) / lengths
 
 
 def _is_open_repeat(links: Links, sound: NDArray[np.bool_]) -> NDArray[np.bool_]:
