@@ -26,6 +26,10 @@ END_SHARE = 0.35
 STRAY_SHARE = 0.05
 """Reads that cross both ends of a terminal repeat, against those that stop, that pass for concatemers."""
 
+SMALL_CIRCLE = 100_000
+JOIN_FLANK = 2000
+"""Bases. Among the many places of a larger circle, some are thinly crossed by chance."""
+
 
 def collapse_multimers(contigs: MinimizerContigs) -> MinimizerContigs:
     """Turn each contig that repeats itself from end to end into a circle of one copy."""
@@ -77,6 +81,25 @@ def open_terminal_repeats(
     starts = np.where(opened, start, 0)
     linear = contigs.stretches(np.arange(len(lengths)), starts, starts + lengths + opened * repeat)
     return linear._replace(circular=contigs.circular & ~opened)
+
+
+def start_at_weakest(contigs: MinimizerContigs, matches: Matches, density: float) -> MinimizerContigs:
+    """Turn each small circle so that its join is where the fewest reads cross it well.
+
+    A loop between two copies of a repeat looks like a plasmid everywhere but at that repeat, so
+    that is where the reads must prove the circle.
+    """
+    lengths = contigs.lengths
+    small = contigs.circular & (lengths <= SMALL_CIRCLE * density)
+    matches = matches.where(small[matches.contig])
+    size = lengths[matches.contig]
+    flank = np.minimum(int(JOIN_FLANK * density), size // 4)
+    crossed = (matches.length - 2 * flank).clip(0, size)
+    places = np.repeat(contigs.offsets[matches.contig], crossed)
+    places += ranges(matches.start + flank, crossed) % np.repeat(size, crossed)
+    crossings = np.bincount(places, minlength=len(contigs.tokens))
+    weakest = np.lexsort((crossings, owners_of(contigs.offsets)))[contigs.offsets[:-1]] - contigs.offsets[:-1]
+    return contigs.stretches(np.arange(len(lengths)), weakest * small, weakest * small + lengths)
 
 
 def _commonest(

@@ -12,7 +12,7 @@ from hybridasm.runtime.ragged import offsets_of
 from hybridasm.runtime.workers import Workers
 from hybridasm.settings import MinimizerSettings
 from hybridasm.stages.mdbg.bridges import join_bridged
-from hybridasm.stages.mdbg.circles import collapse_multimers, open_terminal_repeats
+from hybridasm.stages.mdbg.circles import collapse_multimers, open_terminal_repeats, start_at_weakest
 from hybridasm.stages.mdbg.contigs import MinimizerContigs
 from hybridasm.stages.mdbg.correction.corrector import CorrectedReads, correct_reads
 from hybridasm.stages.mdbg.correction.pile import MIN_ANCHORS, Reads
@@ -58,6 +58,7 @@ def run_pass(store: ReadStore, sketched: SketchedReads, settings: MinimizerSetti
     contigs = collapse_multimers(join_bridged(contigs, match(contigs), reads.sketch, 2 * last_k))
     contigs = open_terminal_repeats(contigs, match(contigs), reads, sketched.ends)
     contigs, was_cut = cut_unbridged(contigs, match(contigs), reads, sketched.ends, density)
+    contigs = start_at_weakest(contigs, match(contigs), density)
     kept = needed(contigs)
     contigs, was_cut = contigs.take(kept), was_cut[kept]
     links = find_links(contigs, shortest, workers)

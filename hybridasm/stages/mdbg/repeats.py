@@ -107,15 +107,15 @@ def _between_open_forks(entries: _Forks, exits: _Forks, coverage: Coverage, flan
 
 
 def _along_foreign_reads(forks: _Forks, direction: int, coverage: Coverage, flank: int) -> Stretches:
-    """From each fork as far as its reads follow the contig."""
-
-    def stretches(shared: NDArray[np.int64], counted: NDArray[np.bool_]) -> Stretches:
-        return np.sort([forks.position, forks.position + direction * shared], axis=0)[:, counted & (shared >= 0)]
-
-    likely = stretches(forks.shared, ~forks.is_variant)
-    certain = stretches(forks.certainly_shared, forks.is_certain)
-    is_deeper = _depth_ratio(likely, coverage.sightings, flank) >= 1 + FOREIGN_RATIO
-    return np.concatenate([likely[:, is_deeper & (_mean(coverage.recurs, likely) > 0.5)], certain], axis=1)
+    """From each fork as far as its reads follow the contig. The fewer they are, the more other signs it takes."""
+    found = []
+    for shared, many in ((forks.certainly_shared, True), (forks.shared, False)):
+        counted = (shared >= 0) & ~forks.is_variant
+        stretches = np.sort([forks.position, forks.position + direction * shared], axis=0)[:, counted]
+        recurs = _mean(coverage.recurs, stretches) > 0.5
+        is_deeper = _depth_ratio(stretches, coverage.sightings, flank) >= 1 + FOREIGN_RATIO
+        found.append(stretches[:, recurs | forks.is_certain[counted] if many else recurs & is_deeper])
+    return np.concatenate(found, axis=1)
 
 
 def _held_twice(coverage: Coverage, flank: int) -> Stretches:
@@ -128,6 +128,7 @@ def _held_twice(coverage: Coverage, flank: int) -> Stretches:
         :, (stretches[0] > coverage.origins[owners]) & (stretches[1] < coverage.origins[owners + 1] - 2)
     ]
     alike = _mean(coverage.recurs, stretches) >= MIN_RECURRING_SHARE
+    alike &= stretches[1] - stretches[0] <= flank // 2  # A longer repeat has reads enough to show its forks.
     return stretches[:, alike & (_depth_ratio(stretches, coverage.sightings, flank) >= DOUBLE_DEPTH)]
 
 

@@ -1,0 +1,1 @@
+"""Counting k-mers, and their depth along a sequence."""

@@ -1,0 +1,1 @@
+"""Short reads to contigs, through de Bruijn graphs of growing k."""
