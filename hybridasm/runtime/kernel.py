@@ -3,9 +3,10 @@
 import hashlib
 import logging
 import os
+import re
 import stat
 import tempfile
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from functools import cache
 from pathlib import Path
 from typing import Any, TypeVar, cast, overload
@@ -15,6 +16,7 @@ from numba.core import event
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 PACKAGE = Path(__file__).resolve().parent.parent
+_IMPORT = re.compile(r"^from (hybridasm\.[\w.]+) import (\([^)]*\)|.*)", re.MULTILINE)
 
 log = logging.getLogger("hybridasm")
 
@@ -34,7 +36,7 @@ def kernel(function: Any = None, /, *, allocates: bool = False, inline: bool = F
 
     def compiled(function: Function) -> Function:
         options: dict[str, Any] = {"_nrt": allocates, "forceinline": inline, "no_cfunc_wrapper": True}
-        folder = cache_folder()
+        folder = cache_folder(function.__module__)
         users_folder = numba.config.CACHE_DIR  # type: ignore[attr-defined]
         numba.config.CACHE_DIR = str(folder)  # type: ignore[attr-defined]
         try:
@@ -48,28 +50,64 @@ def kernel(function: Any = None, /, *, allocates: bool = False, inline: bool = F
 
 @cache
 def source_digest() -> str:
-    """A hash of the package's code, which names everything cached from it."""
+    """A hash of the package's code, which names every checkpoint made by it."""
+    return _digest(PACKAGE.rglob("*.py"))
+
+
+@cache
+def cache_folder(module: str) -> Path | None:
+    """Where a module's compiled kernels are kept, or None if nowhere is writable.
+
+    numba notices a change only in a kernel's own file, not in what it calls, so the folder is
+    named after the sources of the module and of all that it imports.
+    """
+    sources, pending = set(), list(_source_of(module))
+    while pending:
+        if (path := pending.pop()) not in sources:
+            sources.add(path)
+            pending += _imports_of(path)
+    name = _digest(sources) + ("-checked" if os.environ.get("NUMBA_BOUNDSCHECK") == "1" else "")
+    root = _cache_root()
+    return root / name if root and sources else None
+
+
+def _digest(sources: Iterable[Path]) -> str:
     digest = hashlib.sha256(numba.__version__.encode())
-    for path in sorted(PACKAGE.rglob("*.py")):
-        digest.update(path.read_bytes())
+    for path in sorted(sources):
+        digest.update(_text_of(path).encode())
     return digest.hexdigest()[:16]
 
 
 @cache
-def cache_folder() -> Path | None:
-    """Where compiled kernels are kept, or None if nowhere is writable.
+def _text_of(path: Path) -> str:
+    return path.read_text("utf-8")
 
-    numba notices a change only in a kernel's own file, not in what it calls, so the folder is
-    named after all the sources.
-    """
-    name = source_digest() + ("-checked" if os.environ.get("NUMBA_BOUNDSCHECK") == "1" else "")
+
+def _source_of(module: str) -> list[Path]:
+    """The file of one of the package's modules; none for any other name."""
+    path = PACKAGE.parent.joinpath(*module.split(".")).with_suffix(".py")
+    return [path] if path.is_relative_to(PACKAGE) and path.is_file() else []
+
+
+@cache
+def _imports_of(path: Path) -> list[Path]:
+    sources = []
+    for module, names in _IMPORT.findall(_text_of(path)):
+        sources += _source_of(module) or [
+            source for name in re.findall(r"\w+", names) for source in _source_of(f"{module}.{name}")
+        ]
+    return sources
+
+
+@cache
+def _cache_root() -> Path | None:
     for root in _cache_roots():
         try:
-            (root / name).mkdir(parents=True, exist_ok=True)
-            tempfile.TemporaryFile(dir=root / name).close()
+            root.mkdir(parents=True, exist_ok=True)
+            tempfile.TemporaryFile(dir=root).close()
         except OSError:
             continue
-        return root / name
+        return root
     return None
 
 
