@@ -4,7 +4,7 @@ from typing import Any
 
 from hybridasm.result import Result
 from hybridasm.runtime.errors import HybridasmError, InputError, UsageError
-from hybridasm.settings import Paths, Settings, StrPath
+from hybridasm.settings import Pairs, Paths, Settings, StrPath
 
 __version__ = "0.1.0"
 __all__ = ["HybridasmError", "InputError", "Result", "UsageError", "__version__", "assemble"]
@@ -15,6 +15,11 @@ def assemble(
     *,
     hifi: Paths = (),
     ont: Paths = (),
+    pe: Pairs = (),
+    pe_interleaved: Paths = (),
+    mp: Pairs = (),
+    mp_interleaved: Paths = (),
+    se: Paths = (),
     threads: int | None = None,
     tmp_dir: StrPath | None = None,
     keep_work: bool = False,
@@ -24,11 +29,25 @@ def assemble(
     """Assemble reads into the folder `out`, as `hybridasm assemble` does.
 
     Each keyword is the option of that name, the advanced ones included: `min_k_prime=5` is
-    `--min-k-prime 5`. Raises `UsageError` for bad options, `InputError` for bad reads and
-    `OSError` for a fault of the machine, such as a full disk.
+    `--min-k-prime 5`. `pe` and `mp` are each one pair of files, R1 and R2, or a list of pairs.
+
+    Raises `UsageError` for bad options, `InputError` for bad reads and `OSError` for a fault of
+    the machine, such as a full disk.
     """
     settings = Settings.of(
-        out, hifi, ont, threads=threads, tmp_dir=tmp_dir, keep_work=keep_work, stop_after=stop_after, **advanced
+        out,
+        hifi=hifi,
+        ont=ont,
+        pe=pe,
+        pe_interleaved=pe_interleaved,
+        mp=mp,
+        mp_interleaved=mp_interleaved,
+        se=se,
+        threads=threads,
+        tmp_dir=tmp_dir,
+        keep_work=keep_work,
+        stop_after=stop_after,
+        **advanced,
     )
     from hybridasm.pipeline import run
 

@@ -5,7 +5,7 @@ import os
 import shlex
 import sys
 from collections.abc import Iterator, Sequence
-from itertools import groupby
+from itertools import groupby, takewhile
 from pathlib import Path
 from typing import Any
 
@@ -29,16 +29,26 @@ class FilesOption(click.Option):
         super().__init__(*names, **{**details, "multiple": True, "metavar": "FILE..."})
 
 
+class PairOption(click.Option):
+    """Repeatable, and takes the two files of one library."""
+
+    def __init__(self, *names: Any, **details: Any) -> None:
+        super().__init__(*names, **{**details, "multiple": True, "nargs": 2, "metavar": "R1 R2"})
+
+
 class AdvancedOption(click.Option):
     """A parameter of the method, which the help lists apart."""
 
 
 class Command(click.Command):
-    """A command that understands those two kinds of option."""
+    """A command that understands those kinds of option."""
 
     def parse_args(self, ctx: click.Context, args: list[str]) -> list[str]:
-        names = {name for option in self.params if isinstance(option, FilesOption) for name in option.opts}
-        return super().parse_args(ctx, list(_one_file_each(args, names, ctx)))
+        _check_pairs(args, self._names_of(PairOption), ctx)
+        return super().parse_args(ctx, list(_one_file_each(args, self._names_of(FilesOption), ctx)))
+
+    def _names_of(self, kind: type[click.Option]) -> set[str]:
+        return {name for option in self.params if isinstance(option, kind) for name in option.opts}
 
     def format_options(self, ctx: click.Context, formatter: click.HelpFormatter) -> None:
         options = sorted(self.get_params(ctx), key=_heading, reverse=True)
@@ -53,6 +63,20 @@ def _heading(option: click.Parameter) -> str:
 
 def _is_option(word: str) -> bool:
     return word.startswith("-") and word != "-"
+
+
+def _check_pairs(words: list[str], names: set[str], context: click.Context) -> None:
+    """click would take the next option for a missing R2."""
+    for at, word in enumerate(words):
+        name, attached, _ = word.partition("=")
+        if name in names:
+            count = len(attached) + len(list(takewhile(lambda value: not _is_option(value), words[at + 1 :])))
+            if count != 2:
+                raise click.UsageError(
+                    f"Option '{name}' takes two files, R1 and R2, not {count}. Repeat it for each library, "
+                    f"or use {name}-interleaved for mates in one file.",
+                    context,
+                )
 
 
 def _one_file_each(words: list[str], names: set[str], context: click.Context) -> Iterator[str]:
@@ -90,6 +114,11 @@ def hybridasm() -> None:
 @click.option("-o", "--out", required=True, metavar="FOLDER", help="New, empty, or holding an earlier run.")
 @click.option("--hifi", cls=FilesOption, help="PacBio HiFi reads; - is standard input. Several files co-assemble.")
 @click.option("--ont", cls=FilesOption, help="Nanopore reads with up to 5% errors (R10), in the same forms.")
+@click.option("--pe", cls=PairOption, help="One library of paired-end short reads. Repeatable.")
+@click.option("--pe-interleaved", cls=FilesOption, help="The same with mates in turn, one library a file.")
+@click.option("--mp", cls=PairOption, help="One library of mate pairs. Repeatable.")
+@click.option("--mp-interleaved", cls=FilesOption, help="The same with mates in turn, one library a file.")
+@click.option("--se", cls=FilesOption, help="Short reads without mates.")
 @_threads_option
 @click.option(
     "--tmp-dir", metavar="FOLDER", help="Where to keep the packed reads. Default: work/ in the output folder."

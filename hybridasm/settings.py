@@ -2,15 +2,18 @@
 
 import os
 from collections.abc import Iterable
-from dataclasses import Field, dataclass, field, fields
+from dataclasses import Field, dataclass, field, fields, is_dataclass
 from numbers import Integral, Real
 from pathlib import Path
 from typing import Any
 
+from hybridasm.reads.kinds import Kind, Library
 from hybridasm.runtime.errors import UsageError
 
 StrPath = str | os.PathLike[str]
 Paths = StrPath | Iterable[StrPath]
+Pairs = Iterable[StrPath] | Iterable[Iterable[StrPath]]
+"""R1 and R2, or several such pairs."""
 
 STANDARD_INPUT = Path("-")
 
@@ -19,6 +22,9 @@ STOPS = ("contigs",)
 
 MINIMIZER_LENGTHS = range(11, 32, 2)
 """Odd, so that no k-mer is its own reverse complement. Shorter ones recur by chance; longer ones overflow a word."""
+
+FIRST_K = range(16, 25, 2)
+"""Bases. Shorter k-mers recur by chance, and longer ones leave gaps in genomes of low depth."""
 
 
 def option_name(name: str) -> str:
@@ -29,6 +35,11 @@ def option_name(name: str) -> str:
 def _advanced(default: float | None, kind: type, meaning: str) -> Any:
     """A setting that the command line offers in its advanced group."""
     return field(default=default, metadata={"type": kind, "help": meaning})
+
+
+def _advanced_flag(meaning: str) -> Any:
+    """The same for a setting that is off unless it is given."""
+    return field(default=False, metadata={"is_flag": True, "help": meaning})
 
 
 def _require(holds: bool, name: str, value: object, wanted: str) -> None:
@@ -87,45 +98,97 @@ class MinimizerSettings:
 
 
 @dataclass(frozen=True)
+class ShortReadSettings:
+    """The parameters of the short-read graph."""
+
+    min_k: int = _advanced(24, int, "Bases in a k-mer in the first round: even, 16 to 24.")
+    max_k: int | None = _advanced(None, int, "The same in the last round. Default: up to the read length.")
+    no_disentangle: bool = _advanced_flag("Leave the repeats of the short-read graph unresolved.")
+
+    def __post_init__(self) -> None:
+        allowed = isinstance(self.min_k, Integral) and self.min_k in FIRST_K
+        _require(allowed, "min_k", self.min_k, f"an even number from {FIRST_K[0]} to {FIRST_K[-1]}")
+        if self.max_k is not None:
+            _require_count("max_k", self.max_k, self.min_k)
+
+
+@dataclass(frozen=True)
 class Settings:
-    """Everything that a user asks of a run."""
+    """Everything that a user asks of a run. A field whose default is a dataclass is a group of advanced options."""
 
     out: Path
     hifi: tuple[Path, ...] = ()
     ont: tuple[Path, ...] = ()
+    pe: tuple[tuple[Path, ...], ...] = ()
+    pe_interleaved: tuple[Path, ...] = ()
+    mp: tuple[tuple[Path, ...], ...] = ()
+    mp_interleaved: tuple[Path, ...] = ()
+    se: tuple[Path, ...] = ()
     threads: int | None = None
     """None is as many as the process may use."""
     tmp_dir: Path | None = None
     keep_work: bool = False
     stop_after: str | None = None
     minimizers: MinimizerSettings = MinimizerSettings()
+    short: ShortReadSettings = ShortReadSettings()
 
     def __post_init__(self) -> None:
-        if not self.hifi and not self.ont:
-            raise UsageError("No reads were given. Name them with --hifi or --ont.")
-        if (self.hifi + self.ont).count(STANDARD_INPUT) > 1:
+        if not self.inputs:
+            raise UsageError("No reads were given. Name them with --hifi, --ont, --pe or --se.")
+        if self.inputs.count(STANDARD_INPUT) > 1:
             raise UsageError("Standard input (-) can be read only once.")
         if self.threads is not None:
             _require_count("threads", self.threads, 1)
         _require(self.stop_after in (None, *STOPS), "stop_after", self.stop_after, "one of " + ", ".join(STOPS))
 
+    @property
+    def libraries(self) -> list[Library]:
+        """The short reads: paired ends, mate pairs, single reads. Within a kind, interleaved files come last."""
+        return [
+            *(Library(pair, Kind.PE) for pair in self.pe),
+            *(Library((path,), Kind.PE) for path in self.pe_interleaved),
+            *(Library(pair, Kind.MP) for pair in self.mp),
+            *(Library((path,), Kind.MP) for path in self.mp_interleaved),
+            *(Library((path,), Kind.SE) for path in self.se),
+        ]
+
+    @property
+    def inputs(self) -> list[Path]:
+        """Every read file, long reads first."""
+        return [*self.hifi, *self.ont, *(path for library in self.libraries for path in library.paths)]
+
     @classmethod
-    def of(
-        cls, out: StrPath, hifi: Paths = (), ont: Paths = (), tmp_dir: StrPath | None = None, **options: Any
-    ) -> "Settings":
+    def of(cls, out: StrPath, tmp_dir: StrPath | None = None, **options: Any) -> "Settings":
         """From options as a user gives them: all on one level, with paths of any type."""
-        names = [setting.name for setting in fields(MinimizerSettings)]
-        minimizers = MinimizerSettings(**{name: options.pop(name) for name in names if name in options})
+        for name, group in _advanced_groups().items():
+            given = [setting.name for setting in fields(group) if setting.name in options]
+            options[name] = group(**{setting: options.pop(setting) for setting in given})
+        for name in ("hifi", "ont", "pe_interleaved", "mp_interleaved", "se"):
+            options[name] = _paths(options.get(name, ()))
+        for name in ("pe", "mp"):
+            options[name] = _pairs(name, options.get(name, ()))
         if not os.fspath(out):
             raise UsageError("The output folder's name is empty. Give one with -o.")
-        tmp_dir = Path(tmp_dir) if tmp_dir else None
-        return cls(Path(out), hifi=_paths(hifi), ont=_paths(ont), tmp_dir=tmp_dir, minimizers=minimizers, **options)
+        return cls(Path(out), tmp_dir=Path(tmp_dir) if tmp_dir else None, **options)
 
 
 def advanced_settings() -> list[Field[Any]]:
-    """The method's parameters. The metadata of each holds its `type` and its `help`."""
-    return list(fields(MinimizerSettings))
+    """The method's parameters. The metadata of each holds its `help`, and its `type` or `is_flag`."""
+    return [setting for group in _advanced_groups().values() for setting in fields(group)]
+
+
+def _advanced_groups() -> dict[str, type[Any]]:
+    return {setting.name: type(setting.default) for setting in fields(Settings) if is_dataclass(setting.default)}
 
 
 def _paths(given: Paths) -> tuple[Path, ...]:
     return (Path(given),) if isinstance(given, str | os.PathLike) else tuple(map(Path, given))
+
+
+def _pairs(name: str, given: Any) -> tuple[tuple[Path, ...], ...]:
+    items = [given] if isinstance(given, str | os.PathLike) else list(given)
+    is_one_pair = bool(items) and all(isinstance(item, str | os.PathLike) for item in items)
+    pairs = tuple(map(_paths, [items] if is_one_pair else items))
+    for pair in pairs:
+        _require(len(pair) == 2, name, list(map(str, pair)), "two files, R1 and R2, for each library")
+    return pairs

@@ -102,6 +102,14 @@ def decode_bam(data: Bytes, spans: Spans, batch: Batch) -> tuple[int, int]:
 
 
 @kernel
+def find_names(data: Bytes, spans: Spans, bounds: Spans) -> None:
+    """Fill a row of `bounds` with the start and end of each record's name."""
+    for record in range(len(spans)):
+        at = spans[record, RECORD_START]
+        bounds[record, 0], bounds[record, 1] = at + _NAME, at + _NAME + max(data[at + _NAME_LENGTH] - 1, 0)
+
+
+@kernel
 def _uint16(data: Bytes, at: np.int64) -> np.int64:
     return np.int64(data[at]) | np.int64(data[at + 1]) << 8
 

@@ -27,6 +27,14 @@ class Block(NamedTuple):
     spans: Spans
     first_record: int
 
+    def head(self, count: int) -> "Block":
+        """The first `count` records."""
+        return Block(self.data, self.spans[:count], self.first_record)
+
+    def tail(self, count: int) -> "Block":
+        """All but the first `count` records."""
+        return Block(self.data, self.spans[count:], self.first_record + count)
+
 
 class Batch(NamedTuple):
     """Consecutive reads of one file. Read i has `codes[offsets[i] : offsets[i + 1]]`.

@@ -140,6 +140,16 @@ def _trim(text: Bytes, start: int, end: int) -> int:
 
 
 @kernel
+def find_names(text: Bytes, spans: Spans, bounds: Spans) -> None:
+    """Fill a row of `bounds` with the start and end of each record's name: its header up to the first blank."""
+    for record in range(len(spans)):
+        start = end = spans[record, RECORD_START] + 1
+        while end < len(text) and _CODES[text[end]] != _BLANK:
+            end += 1
+        bounds[record, 0], bounds[record, 1] = start, end
+
+
+@kernel
 def decode_text(text: Bytes, spans: Spans, batch: Batch) -> tuple[int, int]:
     """Fill a batch, which needs room for every byte of the spans. Returns the records done and a verdict."""
     for record in range(len(spans)):

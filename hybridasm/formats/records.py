@@ -80,21 +80,20 @@ class Records:
 
     def batches(self, workers: Workers) -> Iterator[Batch]:
         """The reads in order. This thread inflates and frames while the workers decode."""
-        has_bases = False
-        for batch in workers.map(_decode, self._blocks(), self.format, self.source.name):
-            has_bases |= len(batch.codes) > 0
-            yield batch
-        if not has_bases:
-            raise InputError(f"{self.source.name}: it holds no reads with bases. Check the step that wrote it.")
+        return workers.map(decode_block, self.blocks(), self.format, self.source.name)
 
-    def _blocks(self) -> Iterator[Block]:
-        records = 0
+    def blocks(self) -> Iterator[Block]:
+        """The records in order, not yet decoded."""
+        records, has_bases = 0, False
         try:
             for data, spans in _frame(self._chunks, self.format):
                 yield Block(data, spans, records)
                 records += len(spans)
+                has_bases = has_bases or bool((spans[:, blocks.BASES_END] > spans[:, blocks.BASES_START]).any())
         except Unreadable as fault:
-            raise _record_error(self.source.name, records, str(fault)) from fault
+            raise record_error(self.source.name, records, str(fault)) from fault
+        if not has_bases:
+            raise InputError(f"{self.source.name}: it holds no reads with bases. Check the step that wrote it.")
 
 
 def _recognise(chunks: Iterator[bytes]) -> tuple[Format, Iterator[bytes]]:
@@ -177,7 +176,8 @@ class _Stream:
         return data[:filled]
 
 
-def _decode(block: Block, format: Format, name: str) -> Batch:
+def decode_block(block: Block, format: Format, name: str) -> Batch:
+    """The reads of a block. `name` is the file's, for errors."""
     data, spans, first_record = block
     base_bytes = spans[:, blocks.BASES_END] - spans[:, blocks.BASES_START]
     quality_bytes = spans[:, blocks.QUALITIES_END] - spans[:, blocks.QUALITIES_START]
@@ -187,7 +187,7 @@ def _decode(block: Block, format: Format, name: str) -> Batch:
     done, verdict = format.decode(data, spans, batch)
     if verdict != blocks.SOUND:
         fault = _bad_base(data, spans[done]) if verdict == blocks.BAD_BASE else _FAULTS[verdict]
-        raise _record_error(name, first_record + done, fault)
+        raise record_error(name, first_record + done, fault)
     return Batch(batch.codes[: batch.offsets[-1]], qualities[: batch.offsets[-1]], batch.offsets)
 
 
@@ -202,5 +202,5 @@ def _bad_base(data: Bytes, span: Spans) -> str:
     return f"{fault} {_REPAIR}"
 
 
-def _record_error(name: str, records_before: int, fault: str) -> InputError:
+def record_error(name: str, records_before: int, fault: str) -> InputError:
     return InputError(f"{name}, record {records_before + 1:,}: {fault}")

@@ -38,6 +38,12 @@ class Source:
         self.size: int | None = None
         """Known once reading has begun, and never for a pipe."""
 
+    def status(self) -> os.stat_result:
+        try:
+            return os.stat(0 if self.path == STANDARD_INPUT else self.path)
+        except OSError as error:
+            raise cannot_read(self.name, error) from error
+
     def chunks(self) -> Iterator[bytes]:
         """The uncompressed content, in pieces that are not empty."""
         chunks = self._stored_chunks()

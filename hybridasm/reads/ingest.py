@@ -1,14 +1,12 @@
 """Reads each input file once and writes the read store."""
 
 import errno
-import json
 import logging
 import os
 import stat
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from itertools import chain
 from pathlib import Path
-from typing import BinaryIO, NamedTuple
 
 import numpy as np
 
@@ -19,11 +17,12 @@ from hybridasm.reads import store
 from hybridasm.reads.kinds import Kind, ReadFile
 from hybridasm.reads.qualities import Graded, LevelWriter, grade
 from hybridasm.reads.store import ReadStore, StoredFile
-from hybridasm.reads.tracks import Packed, Positions, TrackWriter, pack
+from hybridasm.reads.store_writer import PackedReads, StoreWriter, pack_reads
+from hybridasm.reads.tracks import TrackWriter
 from hybridasm.runtime.errors import InputError
 from hybridasm.runtime.ragged import offsets_of
 from hybridasm.runtime.workers import Workers
-from hybridasm.sequence.bases import UNKNOWN, Codes
+from hybridasm.sequence.bases import Sequences
 
 SAMPLE = 32_000_000
 """Bases by which a file is judged: enough for reads of a metagenome's commoner genomes to overlap."""
@@ -34,23 +33,24 @@ Admit = Callable[[str, Kind, Batch], bool]
 log = logging.getLogger("hybridasm")
 
 
-def check_readable(files: Sequence[ReadFile]) -> None:
+def check_readable(files: Iterable[ReadFile | Path]) -> None:
     """Refuse, before any long work, a file that is missing, empty or not reads. Pipes are not opened."""
     pipes = set()
     for file in files:
-        source = Source(file.path)
-        status = _status(source)
+        path = file.path if isinstance(file, ReadFile) else file
+        source = Source(path)
+        status = source.status()
         if stat.S_ISDIR(status.st_mode):
-            raise InputError(f"{source.name}: this is a folder. Give the read files in it, as in {file.path}/*.fq.gz.")
-        if file.path == STANDARD_INPUT and os.isatty(0):
+            raise InputError(f"{source.name}: this is a folder. Give the read files in it, as in {path}/*.fq.gz.")
+        if path == STANDARD_INPUT and os.isatty(0):
             raise InputError("standard input: nothing is piped in. Pipe the reads in, or give a file instead of '-'.")
-        if stat.S_ISREG(status.st_mode) and file.path != STANDARD_INPUT and not _is_descriptor(file.path):
+        if stat.S_ISREG(status.st_mode) and path != STANDARD_INPUT and not _is_descriptor(path):
             Records(source)
         elif (status.st_dev, status.st_ino) in pipes:
             raise InputError(f"{source.name}: this pipe is given twice, and can be read only once. Give it once.")
         else:
             pipes.add((status.st_dev, status.st_ino))
-            if file.path != STANDARD_INPUT and not os.access(file.path, os.R_OK):
+            if path != STANDARD_INPUT and not os.access(path, os.R_OK):
                 raise cannot_read(source.name, OSError(errno.EACCES, os.strerror(errno.EACCES)))
 
 
@@ -59,42 +59,24 @@ def ingest(files: Sequence[ReadFile], folder: Path, workers: Workers, admit: Adm
 
     A file that `admit` turns down is read no further.
     """
-    _warn_of_repeats(files)
-    folder.mkdir(parents=True, exist_ok=True)
-    (folder / store.FILES).unlink(missing_ok=True)
-    with (
-        TrackWriter(folder / store.BASES) as bases,
-        TrackWriter(folder / store.QUALITIES) as levels,
-        open(folder / store.UNKNOWN_RUNS, "wb") as unknown_runs,
-        open(folder / store.OFFSETS, "wb") as offsets,
-    ):
-        writer = _StoreWriter(bases, levels, unknown_runs, offsets)
-        stored = [entry for file in files if (entry := writer.add_file(file, workers, admit))]
-    unfinished = folder / f"{store.FILES}.part"
-    unfinished.write_text(json.dumps([file._asdict() | {"kind": file.kind.name} for file in stored]))
-    unfinished.replace(folder / store.FILES)
-    return ReadStore(folder)
+    warn_of_repeats(file.path for file in files)
+    with StoreWriter(folder) as writer, TrackWriter(folder / store.QUALITIES) as levels:
+        stored = [entry for file in files if (entry := _add_file(file, writer, levels, workers, admit))]
+    return writer.finish(stored)
 
 
-def _status(source: Source) -> os.stat_result:
-    try:
-        return os.stat(0 if source.path == STANDARD_INPUT else source.path)
-    except OSError as error:
-        raise cannot_read(source.name, error) from error
+def warn_of_repeats(paths: Iterable[Path]) -> None:
+    seen = set()
+    for path in paths:
+        status = Source(path).status()
+        if (status.st_dev, status.st_ino) in seen:
+            log.warning("%s is given twice. Its reads count twice, so their errors will look confirmed.", path)
+        seen.add((status.st_dev, status.st_ino))
 
 
 def _is_descriptor(path: Path) -> bool:
     """Whether a path names a file that is already open. On macOS, reading it moves that file's position."""
     return path == Path("/dev/stdin") or path.parent == Path("/dev/fd")
-
-
-def _warn_of_repeats(files: Sequence[ReadFile]) -> None:
-    seen = set()
-    for file in files:
-        status = _status(Source(file.path))
-        if (status.st_dev, status.st_ino) in seen:
-            log.warning("%s is given twice. Its reads count twice, so their errors will look confirmed.", file.path)
-        seen.add((status.st_dev, status.st_ino))
 
 
 def _peek(batches: Iterator[Batch]) -> tuple[Batch, Iterator[Batch]]:
@@ -113,60 +95,31 @@ def _peek(batches: Iterator[Batch]) -> tuple[Batch, Iterator[Batch]]:
     return sample, chain(iter(head), batches)
 
 
-class _PackedBatch(NamedTuple):
-    """A batch as the store keeps it, with positions counted from the batch's start."""
-
-    bases: Packed
-    qualities: Graded
-    unknown_runs: Positions
-    ends: Positions
+def _pack_batch(batch: Batch, may_be_phred64: bool) -> tuple[PackedReads, Graded]:
+    return pack_reads(Sequences(batch.codes, batch.offsets)), grade(batch.qualities, may_be_phred64)
 
 
-def _pack_batch(batch: Batch, may_be_phred64: bool) -> _PackedBatch:
-    qualities = grade(batch.qualities, may_be_phred64)
-    return _PackedBatch(pack(batch.codes), qualities, _unknown_runs(batch.codes), batch.offsets[1:])
-
-
-def _unknown_runs(codes: Codes) -> Positions:
-    """The start and the end of each run of N, alternating."""
-    if codes.max(initial=0) < UNKNOWN:
-        return np.empty(0, np.int64)
-    return np.flatnonzero(np.diff(codes == UNKNOWN, prepend=False, append=False))
-
-
-class _StoreWriter:
-    """Appends reads to the open files of a store."""
-
-    def __init__(self, bases: TrackWriter, levels: TrackWriter, unknown_runs: BinaryIO, offsets: BinaryIO) -> None:
-        self._bases, self._levels, self._unknown_runs, self._offsets = bases, levels, unknown_runs, offsets
-        self._offsets.write(np.int64(0).tobytes())
-        self._reads = 0
-
-    def add_file(self, file: ReadFile, workers: Workers, admit: Admit | None) -> StoredFile | None:
-        source = Source(file.path)
-        records = Records(source)
-        batches = records.batches(workers)
-        if admit:
-            sample, batches = _peek(batches)
-            if not admit(source.name, file.kind, sample):
-                return None
-            del sample
-        first, start = self._reads, self._bases.length
-        levels = LevelWriter(self._levels)
-        label = f"Reading {Path(source.name).name}"
-        for batch in workers.map(_pack_batch, batches, records.format is FASTQ):
-            self._add_bases(batch)
-            levels.add(batch.qualities, batch.bases.length)
-            workers.report(label, source.position, source.size)
-        workers.report(label, source.position, source.position)
-        has_qualities = levels.finish()
-        reads, bases = self._reads - first, self._bases.length - start
-        form = records.format.name + (", taken as Phred+64" if levels.is_phred64 else "")
-        log.info("%s: %s reads, %s bases (%s)", source.name, f"{reads:,}", f"{bases:,}", form)
-        return StoredFile(source.name, file.kind, first, self._reads, has_qualities)
-
-    def _add_bases(self, batch: _PackedBatch) -> None:
-        self._unknown_runs.write((batch.unknown_runs + self._bases.length).data)
-        self._offsets.write((batch.ends + self._bases.length).data)
-        self._bases.append(batch.bases)
-        self._reads += len(batch.ends)
+def _add_file(
+    file: ReadFile, writer: StoreWriter, track: TrackWriter, workers: Workers, admit: Admit | None
+) -> StoredFile | None:
+    source = Source(file.path)
+    records = Records(source)
+    batches = records.batches(workers)
+    if admit:
+        sample, batches = _peek(batches)
+        if not admit(source.name, file.kind, sample):
+            return None
+        del sample
+    first, start = writer.reads, writer.bases
+    levels = LevelWriter(track)
+    label = f"Reading {Path(source.name).name}"
+    for packed, qualities in workers.map(_pack_batch, batches, records.format is FASTQ):
+        writer.append(packed)
+        levels.add(qualities, packed.bases.length)
+        workers.report(label, source.position, source.size)
+    workers.report(label, source.position, source.position)
+    has_qualities = levels.finish()
+    reads, bases = writer.reads - first, writer.bases - start
+    form = records.format.name + (", taken as Phred+64" if levels.is_phred64 else "")
+    log.info("%s: %s reads, %s bases (%s)", source.name, f"{reads:,}", f"{bases:,}", form)
+    return StoredFile(source.name, file.kind, first, writer.reads, has_qualities)

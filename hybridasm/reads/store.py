@@ -3,7 +3,7 @@
 All reads lie end to end, and a position counts bases from the start of the first. The folder holds:
 
     bases.2bit      two bits a base
-    qualities.2bit  two bits a quality level
+    qualities.2bit  two bits a quality level; a store of short reads has none
     unknown.i64     the start and end position of each run of N, in order
     offsets.i64     the position of each read and, last, the total
     files.json      the input files; written last, so it marks the store as finished
