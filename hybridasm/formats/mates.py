@@ -1,6 +1,8 @@
 """The records of paired files in step, and the check that their names make them mates."""
 
 from collections.abc import Iterator, Sequence
+from itertools import chain
+from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
@@ -11,14 +13,20 @@ from hybridasm.formats.records import BAM, Format, Records, record_error
 from hybridasm.runtime.errors import InputError
 from hybridasm.runtime.kernel import kernel
 
-Step = tuple[Block, ...]
-"""Whole pairs: as many records of R1 as of R2, or an even number from one file."""
-
 Bounds = NDArray[np.int64]
 """A row for each record: the start and end of its name."""
 
 MATE_MARKS = ("12", "13", "FR", "fr", "AB", "ab")
 """The characters that may tell mates' names apart. The second mate is 3 where an index read is 2."""
+
+ORPHAN_SAMPLE = 1000
+"""The first records of an interleaved file, which show whether it mixes pairs with reads that have no mate."""
+
+MIN_ORPHANS = 5
+"""In that sample. A filter that drops single reads leaves many; fewer, or any that only come later, mean damage."""
+
+MAX_ORPHAN_SHARE = 0.5
+"""Of that sample. With more, the file is not interleaved."""
 
 SHOWN_NAME_BYTES = 80
 """Of a name in a message: more than an instrument writes."""
@@ -35,25 +43,17 @@ _ONE_FILE_REMEDY = (
 )
 
 
+class Step(NamedTuple):
+    """A block from each file of a library, such that no pair lies partly outside."""
+
+    blocks: tuple[Block, ...]
+    orphans: NDArray[np.int64] = np.empty(0, np.int64)
+    """The records of an interleaved block that have no mate."""
+
+
 def paired_steps(files: Sequence[Records]) -> Iterator[Step]:
-    """The pairs of two files, or of one that is interleaved. No file is read more than a block ahead."""
-    return _in_step(*files) if len(files) == 2 else _in_twos(*files)
-
-
-def check_names(step: Step, formats: Sequence[Format], files: Sequence[str]) -> None:
-    """Refuse the first pair whose names are not those of mates."""
-    bounds = [_name_bounds(block, format) for block, format in zip(step, formats, strict=True)]
-    is_interleaved = len(step) == 1
-    ones, others = (bounds[0][0::2].copy(), bounds[0][1::2].copy()) if is_interleaved else bounds
-    pair = _first_strangers(step[0].data, ones, step[-1].data, others)
-    if pair == len(ones):
-        return
-    one, other = _shown(step[0].data, ones[pair]), _shown(step[-1].data, others[pair])
-    if is_interleaved:
-        fault = f"the mates are out of step: {one} is followed by {other}. {_ONE_FILE_REMEDY}"
-        raise record_error(files[0], step[0].first_record + 2 * pair, fault)
-    fault = f"the mates are out of step: this read is {one}, but in {files[1]} it is {other}. {_TWO_FILES_REMEDY}"
-    raise record_error(files[0], step[0].first_record + pair, fault)
+    """The pairs of two files, or of one that is interleaved. No file is read more than a block ahead of the other."""
+    return _in_step(*files) if len(files) == 2 else _interleaved(*files)
 
 
 def _in_step(first: Records, second: Records) -> Iterator[Step]:
@@ -61,11 +61,22 @@ def _in_step(first: Records, second: Records) -> Iterator[Step]:
     one, other = next(ones, None), next(others, None)
     while one and other:
         count = min(len(one.spans), len(other.spans))
-        yield one.head(count), other.head(count)
+        _check_names(first, one.head(count), second, other.head(count))
+        yield Step((one.head(count), other.head(count)))
         one = one.tail(count) if count < len(one.spans) else next(ones, None)
         other = other.tail(count) if count < len(other.spans) else next(others, None)
     if spare := one or other:
         raise _unequal_counts(*((first, second) if one else (second, first)), spare.first_record)
+
+
+def _check_names(first: Records, one: Block, second: Records, other: Block) -> None:
+    names, other_names = _name_bounds(one, first.format), _name_bounds(other, second.format)
+    if (pair := _first_strangers(one.data, names, other.data, other_names)) < len(names):
+        fault = (
+            f"the mates are out of step: this read is {_shown(one.data, names[pair])}, but in {second.source.name} "
+            f"it is {_shown(other.data, other_names[pair])}. {_TWO_FILES_REMEDY}"
+        )
+        raise record_error(first.source.name, one.first_record + pair, fault)
 
 
 def _unequal_counts(longer: Records, shorter: Records, pairs: int) -> InputError:
@@ -73,17 +84,40 @@ def _unequal_counts(longer: Records, shorter: Records, pairs: int) -> InputError
     return record_error(longer.source.name, pairs, fault)
 
 
-def _in_twos(file: Records) -> Iterator[Step]:
+def _interleaved(file: Records) -> Iterator[Step]:
+    blocks = file.blocks()
+    head = next(blocks)
+    while len(head.spans) < ORPHAN_SAMPLE and (block := next(blocks, None)):
+        head = _joined(head, block)
+    sampled, orphans = _find_orphans(head.head(ORPHAN_SAMPLE), file.format)
+    allows_orphans = MIN_ORPHANS <= len(orphans) <= MAX_ORPHAN_SHARE * sampled
     spare = None
-    for block in file.blocks():
+    for block in chain([head], blocks):
         whole = _joined(spare, block) if spare else block
-        even = len(whole.spans) // 2 * 2
-        if even:
-            yield (whole.head(even),)
-        spare = whole.tail(even) if even < len(whole.spans) else None
-    if spare:
+        settled, orphans = _find_orphans(whole, file.format)
+        if len(orphans) and not allows_orphans:
+            raise _out_of_step(file, whole.tail(int(orphans[0])))
+        if settled:
+            yield Step((whole.head(settled),), orphans)
+        spare = whole.tail(settled) if settled < len(whole.spans) else None
+    if spare and allows_orphans:
+        yield Step((spare,), np.zeros(1, np.int64))
+    elif spare:
         fault = f"this last read has no mate, as the file holds an odd number. {_ONE_FILE_REMEDY}"
         raise record_error(file.source.name, spare.first_record, fault)
+
+
+def _find_orphans(block: Block, format: Format) -> tuple[int, NDArray[np.int64]]:
+    """How many records are settled, which is all but a last one that awaits its mate, and the orphans among them."""
+    is_orphan = np.zeros(len(block.spans), np.bool_)
+    settled = _mark_orphans(block.data, _name_bounds(block, format), is_orphan)
+    return settled, np.flatnonzero(is_orphan)
+
+
+def _out_of_step(file: Records, block: Block) -> InputError:
+    one, other = (_shown(block.data, bounds) for bounds in _name_bounds(block.head(2), file.format))
+    fault = f"the mates are out of step: {one} is followed by {other}. {_ONE_FILE_REMEDY}"
+    return record_error(file.source.name, block.first_record, fault)
 
 
 def _joined(first: Block, second: Block) -> Block:
@@ -109,6 +143,16 @@ def _first_strangers(data: Bytes, ones: Bounds, other_data: Bytes, others: Bound
         if not _are_mates(data[ones[pair, 0] : ones[pair, 1]], other_data[others[pair, 0] : others[pair, 1]]):
             return pair
     return len(ones)
+
+
+@kernel
+def _mark_orphans(data: Bytes, names: Bounds, is_orphan: NDArray[np.bool_]) -> int:
+    """Returns the number of records that are paired or marked."""
+    at = 0
+    while at + 1 < len(names):
+        is_orphan[at] = not _are_mates(data[names[at, 0] : names[at, 1]], data[names[at + 1, 0] : names[at + 1, 1]])
+        at += 1 if is_orphan[at] else 2
+    return at
 
 
 @kernel

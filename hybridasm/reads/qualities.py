@@ -19,6 +19,9 @@ LEVEL_FLOORS = (8, 15, 25)
 BEST_LEVEL = 3
 """Also the level of every base in a file whose qualities are missing or all alike."""
 
+PHRED33, PHRED64 = 33, 64
+"""The character of Phred score 0 in each encoding."""
+
 PHRED64_LOWEST = ord(";")
 """The lowest character of Phred+64 (Solexa's -5). As Phred+33 it is 26, which is in the best level."""
 
@@ -40,8 +43,16 @@ def grade(characters: Bytes, may_be_phred64: bool) -> Graded:
     lowest, highest = int(characters.min(initial=HIGHEST_QUALITY)), int(characters.max(initial=LOWEST_QUALITY))
     as_phred64 = may_be_phred64 and lowest >= PHRED64_LOWEST and highest < PHRED64_HIGHEST.stop
     levels = np.empty_like(characters)
-    _grade(characters, 64 if as_phred64 else 33, levels)
+    _grade(characters, PHRED64 if as_phred64 else PHRED33, levels)
     return Graded(pack(levels), lowest, highest, as_phred64)
+
+
+def zero_character(sample: Bytes, may_be_phred64: bool) -> int | None:
+    """The encoding that a file's first qualities suggest, or None if they are missing or all alike."""
+    lowest, highest = int(sample.min(initial=HIGHEST_QUALITY)), int(sample.max(initial=LOWEST_QUALITY))
+    if lowest >= highest:
+        return None
+    return PHRED64 if may_be_phred64 and lowest >= PHRED64_LOWEST and highest in PHRED64_HIGHEST else PHRED33
 
 
 class LevelWriter:

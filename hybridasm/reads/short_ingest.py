@@ -2,27 +2,36 @@
 
 import logging
 import os
-from collections.abc import Sequence
+from collections import Counter
+from collections.abc import Iterator, Sequence
+from itertools import chain
 from pathlib import Path
 from typing import NamedTuple
 
 import numpy as np
+from numpy.typing import NDArray
 
-from hybridasm.formats.blocks import Batch, Block
-from hybridasm.formats.mates import Step, check_names, paired_steps
+from hybridasm.formats.blocks import BASES_END, BASES_START, Batch, Block
+from hybridasm.formats.mates import Step, paired_steps
 from hybridasm.formats.pipes import open_together
-from hybridasm.formats.records import Format, Records, decode_block, record_error
+from hybridasm.formats.records import FASTQ, Format, Records, decode_block, record_error
 from hybridasm.formats.streams import Source
 from hybridasm.reads.ingest import warn_of_repeats
 from hybridasm.reads.kinds import Kind, Library
+from hybridasm.reads.qualities import PHRED64, zero_character
+from hybridasm.reads.short_trimming import trim
 from hybridasm.reads.store import ReadStore, StoredFile
 from hybridasm.reads.store_writer import PackedReads, StoreWriter, pack_reads
 from hybridasm.runtime.errors import InputError
 from hybridasm.runtime.workers import Workers
-from hybridasm.sequence.bases import Sequences
 
 MAX_READ_LENGTH = 1000
 """Bases. Merged pairs of 2 x 300 are well within it, and a file of long reads passes it in its first records."""
+
+SAMPLE_RECORDS = 20_000
+"""The first reads of a file, whose qualities tell its encoding: enough to get past the bad edge of a flow cell."""
+
+_ORPHANS = "orphans"
 
 log = logging.getLogger("hybridasm")
 
@@ -51,47 +60,91 @@ def ingest_short(libraries: Sequence[Library], folder: Path, workers: Workers) -
     return writer.finish(stored)
 
 
-class _Layout(NamedTuple):
-    """What a task must know of a library, and of each of its files."""
+class _ShortRecords(Records):
+    """Records that are refused at the first long read."""
 
-    kind: Kind
-    names: list[str]
-    formats: list[Format]
+    def blocks(self) -> Iterator[Block]:
+        for block in super().blocks():
+            if (block.spans[:, BASES_END] - block.spans[:, BASES_START]).max() > MAX_READ_LENGTH:
+                self._check_lengths(block)
+            yield block
+
+    def _check_lengths(self, block: Block) -> None:
+        lengths = np.diff(decode_block(block, self.format, self.source.name).offsets)
+        if len(too_long := np.flatnonzero(lengths > MAX_READ_LENGTH)):
+            fault = (
+                f"this is no short read: it has {lengths[too_long[0]]:,} bases, and the limit is "
+                f"{MAX_READ_LENGTH:,}. Give long reads with --hifi or --ont."
+            )
+            raise record_error(self.source.name, block.first_record + int(too_long[0]), fault)
+
+
+class _File(NamedTuple):
+    """What a task must know of a file. `zero` is the character of Phred score 0, or None if qualities say nothing."""
+
+    name: str
+    format: Format
+    zero: int | None
 
 
 def _add_library(library: Library, writer: StoreWriter, workers: Workers) -> StoredFile:
-    first = writer.reads
+    first, start = writer.reads, writer.bases
+    counts: Counter[str] = Counter()
     with open_together(library.paths) as sources:
-        files = [Records(source) for source in sources]
-        layout = _Layout(library.kind, [source.name for source in sources], [file.format for file in files])
-        steps = zip(files[0].blocks()) if library.kind is Kind.SE else paired_steps(files)
-        for packed in workers.map(_prepare, steps, layout):
+        records = [_ShortRecords(source) for source in sources]
+        steps = (Step((block,)) for block in records[0].blocks()) if library.kind is Kind.SE else paired_steps(records)
+        sample, steps = _peek(steps)
+        files = [_judge(file, [step.blocks[index] for step in sample]) for index, file in enumerate(records)]
+        del sample
+        label = f"Reading {Path(sources[0].name).name}"
+        for packed, step_counts in workers.map(_prepare, steps, files, library.kind):
             writer.append(packed)
-    return StoredFile(layout.names[0], library.kind, first, writer.reads, has_qualities=False)
+            counts.update(step_counts)
+            workers.report(label, sources[0].position, sources[0].size)
+        workers.report(label, sources[0].position, sources[0].position)
+    _log_library(files, library.kind, writer.reads - first, writer.bases - start, counts)
+    return StoredFile(files[0].name, library.kind, first, writer.reads, has_qualities=False)
 
 
-def _prepare(step: Step, layout: _Layout) -> PackedReads:
-    batches = _decode(step, layout)
-    codes = np.concatenate([batch.codes for batch in batches])
-    bounds = np.column_stack([batch.offsets + n * len(batches[0].codes) for n, batch in enumerate(batches)])
-    return pack_reads(Sequences(codes, bounds).cut(bounds[:-1].ravel(), bounds[1:].ravel()))
+def _peek(steps: Iterator[Step]) -> tuple[list[Step], Iterator[Step]]:
+    """The steps that hold the sample, and all the steps."""
+    head = []
+    for step in steps:
+        head.append(step)
+        if step.blocks[0].first_record + len(step.blocks[0].spans) >= SAMPLE_RECORDS:
+            break
+    return head, chain(iter(head), steps)
 
 
-def _decode(step: Step, layout: _Layout) -> list[Batch]:
-    """The reads of each file, once they are known to be short and in step."""
-    batches = [_decode_short(*file) for file in zip(step, layout.formats, layout.names, strict=True)]
-    if layout.kind is not Kind.SE:
-        check_names(step, layout.formats, layout.names)
-    return batches
+def _judge(file: Records, blocks: Sequence[Block]) -> _File:
+    sample = [block.head(SAMPLE_RECORDS - block.first_record) for block in blocks]
+    qualities = np.concatenate([decode_block(block, file.format, file.source.name).qualities for block in sample])
+    return _File(file.source.name, file.format, zero_character(qualities, may_be_phred64=file.format is FASTQ))
 
 
-def _decode_short(block: Block, format: Format, name: str) -> Batch:
-    batch = decode_block(block, format, name)
-    lengths = np.diff(batch.offsets)
-    if len(too_long := np.flatnonzero(lengths > MAX_READ_LENGTH)):
-        fault = (
-            f"this is no short read: it has {lengths[too_long[0]]:,} bases, and the limit is {MAX_READ_LENGTH:,}. "
-            "Give long reads with --hifi or --ont."
-        )
-        raise record_error(name, block.first_record + int(too_long[0]), fault)
-    return batch
+def _prepare(step: Step, files: Sequence[_File], kind: Kind) -> tuple[PackedReads, dict[str, int]]:
+    batches = [decode_block(block, file.format, file.name) for block, file in zip(step.blocks, files, strict=True)]
+    if len(step.orphans):
+        batches = [_with_empty_mates(batches[0], step.orphans)]
+    reads, counts = trim(batches, [file.zero for file in files], kind)
+    return pack_reads(reads), counts | {_ORPHANS: len(step.orphans)}
+
+
+def _with_empty_mates(batch: Batch, orphans: NDArray[np.int64]) -> Batch:
+    return batch._replace(offsets=np.insert(batch.offsets, orphans + 1, batch.offsets[orphans + 1]))
+
+
+def _log_library(files: Sequence[_File], kind: Kind, reads: int, bases: int, counts: Counter[str]) -> None:
+    name = " and ".join(file.name for file in files)
+    orphans = counts.pop(_ORPHANS)
+    log.info(
+        "%s: %s, %s bases kept (%s%s); reads trimmed: %s",
+        name,
+        f"{reads:,} reads" if kind is Kind.SE else f"{reads // 2 - orphans:,} pairs",
+        f"{bases:,}",
+        files[0].format.name,
+        ", taken as Phred+64" if any(file.zero == PHRED64 for file in files) else "",
+        ", ".join(f"{count:,} {cause}" for cause, count in counts.items()),
+    )
+    if orphans:
+        log.warning("%s: %s reads are not next to a mate of their name. They are used singly.", name, f"{orphans:,}")

@@ -1,0 +1,55 @@
+"""Finds where the instrument stopped reading a short read: tails of very low quality, of N and of G."""
+
+from hybridasm.formats.blocks import Bytes
+from hybridasm.reads.tracks import Positions
+from hybridasm.runtime.kernel import kernel
+from hybridasm.sequence.bases import UNKNOWN, Codes
+
+MIN_TAIL_QUALITY = 7
+"""Phred score, 20% errors. A tail below it holds almost no true k-mer; better ones are needed at low depth."""
+
+MIN_POLY_G = 10
+"""Bases. Two-colour instruments read darkness as G, and genomes rarely hold a run this long."""
+
+POLY_G_PENALTY = 4
+"""The Gs that another base in the tail cancels, so a tail must be over 80% G."""
+
+POLY_G_DROP = 3 * POLY_G_PENALTY
+"""The search ends once the score has fallen by this much: three other bases in a row."""
+
+_G = 2
+
+
+@kernel
+def trim_low_quality(qualities: Bytes, zero: int, starts: Positions, ends: Positions) -> None:
+    """Move each end back over the tail that falls furthest below the least quality in sum."""
+    for read in range(len(starts)):
+        at, end, deficit, worst = ends[read], ends[read], 0, 0
+        while at > starts[read] and deficit >= 0:
+            at -= 1
+            deficit += zero + MIN_TAIL_QUALITY - qualities[at]
+            if deficit > worst:
+                end, worst = at, deficit
+        ends[read] = end
+
+
+@kernel
+def trim_unknown(codes: Codes, starts: Positions, ends: Positions) -> None:
+    """Move each end back over N."""
+    for read in range(len(starts)):
+        while ends[read] > starts[read] and codes[ends[read] - 1] == UNKNOWN:
+            ends[read] -= 1
+
+
+@kernel
+def trim_poly_g(codes: Codes, starts: Positions, ends: Positions) -> None:
+    """Move each end back over a tail of G."""
+    for read in range(len(starts)):
+        at, end, score, best = ends[read], ends[read], 0, 0
+        while at > starts[read] and score > best - POLY_G_DROP:
+            at -= 1
+            score += 1 if codes[at] == _G else -POLY_G_PENALTY
+            if score > best:
+                end, best = at, score
+        if best >= MIN_POLY_G:
+            ends[read] = end
