@@ -157,17 +157,18 @@ def _mark_orphans(data: Bytes, names: Bounds, is_orphan: NDArray[np.bool_]) -> i
 
 @kernel
 def _are_mates(one: Bytes, other: Bytes) -> bool:
-    """Whether two names are the same but for one mate mark."""
+    """Whether two names are the same but for one mate mark, which is not inside or before a number."""
     if len(one) != len(other):
         return False
-    marks = 0
+    is_marked = False
     for at in range(len(one)):
+        if is_marked and (one[at] != other[at] or _is_digit(one, at)):
+            return False
         if one[at] != other[at]:
-            is_in_number = _is_digit(one, at) and (_is_digit(one, at - 1) or _is_digit(one, at + 1))
-            if is_in_number or not _ARE_MARKS[one[at], other[at]]:
+            if not _ARE_MARKS[one[at], other[at]] or (_is_digit(one, at) and _is_digit(one, at - 1)):
                 return False
-            marks += 1
-    return marks <= 1
+            is_marked = True
+    return True
 
 
 @kernel
