@@ -1,7 +1,8 @@
-"""A run from start to end: reads -> store -> sketch -> draft -> polish -> outputs."""
+"""A run from start to end: its output folder, its log and its checkpoints."""
 
 import logging
 import platform
+from collections.abc import Callable
 from pathlib import Path
 from typing import NamedTuple
 
@@ -12,6 +13,7 @@ from hybridasm.assembly import Assembly
 from hybridasm.reads.ingest import check_readable
 from hybridasm.reads.kinds import Kind, ReadFile
 from hybridasm.reads.screening import ingest_usable
+from hybridasm.reads.short_ingest import check_libraries, ingest_short
 from hybridasm.reads.store import ReadStore
 from hybridasm.result import Result
 from hybridasm.runtime.checkpoints import Checkpoints, Stage, file_identity
@@ -21,6 +23,7 @@ from hybridasm.runtime.progress import progress_bar
 from hybridasm.runtime.resources import Meter, available_threads
 from hybridasm.runtime.workers import Workers
 from hybridasm.settings import Settings
+from hybridasm.stages.dbg.assembler import build_graph, disentangle
 from hybridasm.stages.mdbg.assembler import assemble_draft
 from hybridasm.stages.mdbg.survey import SketchedReads, sketch_reads
 from hybridasm.stages.polish.long_reads import polish
@@ -33,12 +36,14 @@ log = logging.getLogger("hybridasm")
 class Plan(NamedTuple):
     """The stages that a run looks at. The others run when these need them."""
 
-    sketched: Stage[SketchedReads]
     last: Stage[Assembly]
+    why_empty: Callable[[], str]
 
 
 def plan(files: list[ReadFile], settings: Settings, checkpoints: Checkpoints, workers: Workers) -> Plan:
     """The method: each stage with its name, its work, the stages it needs and the options that affect it."""
+    if settings.libraries:
+        return _plan_short(settings, checkpoints, workers)
     store = checkpoints.folder_stage(
         "reads",
         lambda folder: ingest_usable(files, folder, workers),
@@ -66,17 +71,42 @@ def plan(files: list[ReadFile], settings: Settings, checkpoints: Checkpoints, wo
         needs=[store, sketched, draft],
         describe=_describe_assembly,
     )
-    stops = {"contigs": polished, None: polished}
-    return Plan(sketched, last=stops[settings.stop_after])
+    return Plan(polished, lambda: _why_empty(sketched.value, settings.minimizers.min_k_prime))
+
+
+def _plan_short(settings: Settings, checkpoints: Checkpoints, workers: Workers) -> Plan:
+    store = checkpoints.folder_stage(
+        "short reads",
+        lambda folder: ingest_short(settings.libraries, folder, workers),
+        ReadStore,
+        options=[(library.kind, *map(file_identity, library.paths)) for library in settings.libraries],
+        describe=_describe_store,
+    )
+    graph = checkpoints.stage(
+        "graph",
+        lambda store: build_graph(store, settings, workers),
+        needs=[store],
+        options=(settings.short.min_k, settings.short.max_k, settings.minimizers.abundance_ratio),
+        describe=lambda graph: _describe_assembly(Assembly.of(graph.contigs)),
+    )
+    contigs = checkpoints.stage(
+        "disentangle",
+        lambda store, graph: disentangle(graph, store, not settings.short.no_disentangle, workers),
+        needs=[store, graph],
+        options=settings.short,
+        describe=_describe_assembly,
+    )
+    return Plan(contigs, lambda: "too few k-mers were read twice. No genome was sequenced deeply enough.")
 
 
 @logging_to_console()
 def run(settings: Settings, command: str) -> Result:
     """Check the inputs, take the output folder and assemble. `command` is for the log."""
     files = [ReadFile(path, Kind.HIFI) for path in settings.hifi] + [ReadFile(path, Kind.ONT) for path in settings.ont]
-    check_readable(files)
+    check_readable(settings.inputs)
+    check_libraries(settings.libraries)
     threads = settings.threads or available_threads()
-    with OutputFolder(settings.out, list(OUTPUTS), [file.path for file in files]) as out, logging_to_file(out.log):
+    with OutputFolder(settings.out, list(OUTPUTS), settings.inputs) as out, logging_to_file(out.log):
         log.info("hybridasm %s, %d thread%s", __version__, threads, "" if threads == 1 else "s")
         log.debug("Command: %s", command)
         log.debug("In %s, with Python %s: %r", Path.cwd(), platform.python_version(), settings)
@@ -101,7 +131,7 @@ def _complete(stages: Plan, settings: Settings, out: OutputFolder) -> Totals:
     out.remove_outputs()
     assembly = stages.last.value
     if not len(assembly):
-        log.warning("Nothing was assembled: %s", _why_empty(stages.sketched.value, settings.minimizers.min_k_prime))
+        log.warning("Nothing was assembled: %s", stages.why_empty())
     with Meter() as meter:
         totals = Totals.of(assembly)
         out.publish(output_writers(assembly), stages.last.key, totals._asdict())

@@ -7,7 +7,7 @@ import pytest
 from tokens import contigs_of, flipped, matches_of, packed, run
 
 from hybridasm.stages.mdbg import matches
-from hybridasm.stages.mdbg.kminmers import Strings, count_kminmers
+from hybridasm.graph.kminmers import Strings, count_kminmers
 
 
 def random_words(rng, count, shortest=0):

@@ -6,11 +6,11 @@ import numpy as np
 from numpy.typing import NDArray
 
 from hybridasm.consensus.layout import Layout
-from hybridasm.reads.anchored import Blocks, align_pieces, orient
+from hybridasm.reads.anchored import Blocks, align_pieces
 from hybridasm.reads.store import ReadStore
 from hybridasm.runtime.kernel import kernel
 from hybridasm.sequence.alignment import Differences
-from hybridasm.sequence.bases import Codes, Sequences
+from hybridasm.sequence.bases import Codes, Sequences, orient
 
 
 class Pile(NamedTuple):

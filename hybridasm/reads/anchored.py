@@ -9,7 +9,7 @@ from hybridasm.reads.placement import Placements
 from hybridasm.runtime.kernel import kernel
 from hybridasm.runtime.ragged import ranges
 from hybridasm.sequence.alignment import MAX_DIFFERENCES, Differences, Fronts, align, extend, new_fronts
-from hybridasm.sequence.bases import UNKNOWN, Codes, Sequences
+from hybridasm.sequence.bases import Codes, Sequences
 
 BASES_PER_DIFFERENCE = 4
 """A stretch between anchors with differences denser than this, its net gap aside, is left unaligned."""
@@ -84,11 +84,6 @@ def lay_pieces(placements: Placements, text_offsets: NDArray[np.int64], margins:
     return Pieces(row, origin, np.maximum(start, low), np.minimum(end, high), low, high)
 
 
-def orient(reads: Sequences, strand: NDArray[np.int64], complement: bool = True) -> None:
-    """Turn the sequences on strand 1 around, in place. Qualities are turned without `complement`."""
-    _orient(reads, strand, complement, np.empty(reads.lengths.max(initial=0), np.uint8))
-
-
 def align_pieces(text: Codes, pieces: Pieces, placements: Placements, reads: Sequences) -> tuple[Blocks, Differences]:
     """Align each piece's read, which `reads` holds on the strand of the text."""
     rows = pieces.row
@@ -107,19 +102,6 @@ def align_pieces(text: Codes, pieces: Pieces, placements: Placements, reads: Seq
         if count >= 0:
             return Blocks._make(column[:count] for column in blocks), differences
         room *= 4
-
-
-@kernel
-def _orient(reads: Sequences, strand: NDArray[np.int64], complement: bool, turned: Codes) -> None:
-    flip = np.uint8(3 if complement else 0)
-    for read in range(len(strand)):
-        if strand[read]:
-            codes = reads.codes[reads.offsets[read] : reads.offsets[read + 1]]
-            last = np.uint64(len(codes) - 1)
-            for at in range(len(codes)):
-                turned[at] = codes[last - np.uint64(at)]
-            for at in range(len(codes)):
-                codes[at] = min(np.uint8(turned[at] ^ flip), np.uint8(UNKNOWN))
 
 
 @kernel

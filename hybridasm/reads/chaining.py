@@ -1,14 +1,12 @@
 """Chains of minimizers that a read and a contig share in the same order and at the same spacing."""
 
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
-from llvmlite import ir
-from numba import types
-from numba.extending import intrinsic
 from numpy.typing import NDArray
 
 from hybridasm.reads.contig_index import ContigIndex
+from hybridasm.runtime.intrinsics import prefetch
 from hybridasm.runtime.kernel import kernel
 from hybridasm.sequence.minimizers import Sketch
 
@@ -91,9 +89,9 @@ def _find_hits(keys: NDArray[np.uint32], positions: NDArray[np.int32], index: Co
     """Each step of the look-up is asked for ahead of its use, so that the cache misses overlap."""
     for minimizer in range(len(keys)):
         hits.claimed_by[minimizer] = -1
-        _prefetch(index.bucket_starts, keys[minimizer] >> index.shift)  # type: ignore[call-arg]
+        prefetch(index.bucket_starts, keys[minimizer] >> index.shift)
     for key in keys:
-        _prefetch(index.occurrences, 3 * index.bucket_starts[key >> index.shift])  # type: ignore[call-arg]
+        prefetch(index.occurrences, 3 * index.bucket_starts[key >> index.shift])
     count = 0
     for minimizer in range(len(keys)):
         key = np.int64(keys[minimizer])
@@ -220,20 +218,3 @@ def _record(hits: Hits, matches: int, read: int, part: int, index: ContigIndex, 
     row[ANCHORS] = anchor - chains.used[1]
     chains.used[0] += 1
     chains.used[1] = anchor
-
-
-@intrinsic
-def _prefetch(context: Any, array: Any, element: Any) -> Any:
-    """Ask the processor to bring an element of a contiguous array into its cache."""
-
-    def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
-        data = context.make_array(signature.args[0])(context, builder, arguments[0]).data
-        address = builder.bitcast(builder.gep(data, [arguments[1]]), ir.IntType(8).as_pointer())
-        number = ir.IntType(32)
-        shape = ir.FunctionType(ir.VoidType(), [address.type, number, number, number])
-        to_read, keep_close, as_data = number(0), number(3), number(1)
-        prefetch = builder.module.declare_intrinsic("llvm.prefetch", [address.type], shape)
-        builder.call(prefetch, [address, to_read, keep_close, as_data])
-        return context.get_dummy_value()
-
-    return types.void(array, types.int64), generate

@@ -3,13 +3,13 @@
 import numpy as np
 from numpy.typing import NDArray
 
-from hybridasm.reads.anchored import align_pieces, lay_pieces, orient
+from hybridasm.reads.anchored import align_pieces, lay_pieces
 from hybridasm.reads.placement import Placements
 from hybridasm.reads.store import ReadStore
 from hybridasm.runtime.ragged import batches, offsets_of
 from hybridasm.runtime.workers import Workers
 from hybridasm.sequence.alignment import DELETION, DIFFERENCE_PENALTY, INSERTION
-from hybridasm.sequence.bases import Sequences
+from hybridasm.sequence.bases import Sequences, orient
 
 BASES_PER_TASK = 4_000_000
 

@@ -52,6 +52,19 @@ class Sequences(NamedTuple):
         arrays = list(parts)
         return cls(np.concatenate([np.empty(0, np.uint8), *arrays]), offsets_of([len(part) for part in arrays]))
 
+    @classmethod
+    def join(cls, parts: Iterable["Sequences"]) -> "Sequences":
+        groups = [cls.of([]), *parts]
+        lengths = np.concatenate([group.lengths for group in groups])
+        return cls(np.concatenate([group.codes for group in groups]), offsets_of(lengths))
+
+    @classmethod
+    def interlace(cls, *parts: "Sequences") -> "Sequences":
+        """Sequence i of the result is sequence i of each part, one after another."""
+        count = len(parts[0].lengths)
+        pieces = cls.join(parts).take(np.arange(len(parts) * count).reshape(len(parts), count).T.ravel())
+        return cls(pieces.codes, pieces.offsets[:: len(parts)].copy())
+
     @property
     def lengths(self) -> NDArray[np.int64]:
         return np.diff(self.offsets)
@@ -69,6 +82,14 @@ class Sequences(NamedTuple):
     def take(self, indices: NDArray[np.int64]) -> "Sequences":
         return self.cut(self.offsets[indices], self.offsets[indices + 1])
 
+    def stretches(self, oriented: NDArray[np.int64], starts: NDArray[np.int64], ends: NDArray[np.int64]) -> "Sequences":
+        """Parts of oriented sequences, each 2 * its index, plus 1 if reversed. Positions count along that strand."""
+        first, end = self.offsets[oriented >> 1], self.offsets[(oriented >> 1) + 1]
+        reverse = oriented & 1
+        parts = self.cut(np.where(reverse, end - ends, first + starts), np.where(reverse, end - starts, first + ends))
+        orient(parts, reverse)
+        return parts
+
 
 @kernel
 def _copy_stretches(codes: Codes, starts: NDArray[np.int64], pieces: Sequences) -> None:
@@ -77,3 +98,21 @@ def _copy_stretches(codes: Codes, starts: NDArray[np.int64], pieces: Sequences) 
         target = pieces.codes[pieces.offsets[piece] : pieces.offsets[piece + 1]]
         for at in range(len(target)):
             target[at] = source[at]
+
+
+def orient(reads: Sequences, strand: NDArray[np.int64], complement: bool = True) -> None:
+    """Turn the sequences on strand 1 around, in place. Qualities are turned without `complement`."""
+    _orient(reads, strand, complement, np.empty(reads.lengths.max(initial=0), np.uint8))
+
+
+@kernel
+def _orient(reads: Sequences, strand: NDArray[np.int64], complement: bool, turned: Codes) -> None:
+    flip = np.uint8(3 if complement else 0)
+    for read in range(len(strand)):
+        if strand[read]:
+            codes = reads.codes[reads.offsets[read] : reads.offsets[read + 1]]
+            last = np.uint64(len(codes) - 1)
+            for at in range(len(codes)):
+                turned[at] = codes[last - np.uint64(at)]
+            for at in range(len(codes)):
+                codes[at] = min(np.uint8(turned[at] ^ flip), np.uint8(UNKNOWN))

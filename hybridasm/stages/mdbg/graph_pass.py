@@ -20,8 +20,8 @@ from hybridasm.stages.mdbg.cuts import cut_unbridged
 from hybridasm.stages.mdbg.draft import ReadFacts, spell_draft
 from hybridasm.stages.mdbg.links import find_links, join_unambiguous, trim_overlaps
 from hybridasm.stages.mdbg.matches import Matches, find_matches
-from hybridasm.stages.mdbg.multik import assemble_minimizers, largest_useful_k
 from hybridasm.stages.mdbg.redundancy import needed_contigs
+from hybridasm.stages.mdbg.rounds import assemble_minimizers, largest_useful_k
 from hybridasm.stages.mdbg.solid import keep_solid
 from hybridasm.stages.mdbg.survey import SketchedReads
 

@@ -1,4 +1,7 @@
-"""Assembles in rounds of growing k'. Each round's contigs join the reads of the next."""
+"""Assembles lists of tokens in rounds of growing k'. Each round's contigs join the reads of the next.
+
+A token is a minimizer for long reads, and a few bases of a first graph for short ones.
+"""
 
 import logging
 from typing import NamedTuple
@@ -8,20 +11,15 @@ from numpy.typing import NDArray
 
 from hybridasm.graph.bidirected import Graph, Paths, median_abundance
 from hybridasm.graph.cleaning import Reduced, filter_progressively, simplify
+from hybridasm.graph.kminmers import Kminmers, Strings, count_kminmers
 from hybridasm.graph.rules import Rules
 from hybridasm.graph.spelling import Words, extend, spell
 from hybridasm.graph.support import unsupported_ends
 from hybridasm.runtime.ragged import kept_offsets
 from hybridasm.runtime.workers import Workers
-from hybridasm.sequence.minimizers import Sketch
-from hybridasm.settings import MinimizerSettings
-from hybridasm.stages.mdbg.contigs import MinimizerContigs
-from hybridasm.stages.mdbg.kminmers import Kminmers, Strings, count_kminmers
 
 K_GROWTH = 1.15
 """Per round. Contigs carry what is already joined, so finer steps cost time and gain next to nothing."""
-MIN_DEPTH_LEFT = 0.01
-"""The share of the reads' depth that k'-min-mers must keep. A round without reads only hardens guesses."""
 ERROR_RATIO = 0.01
 ERROR_FLOOR = 2.0
 """A short branch is an error if it has no more than two reads, or a hundredth of its rival's abundance.
@@ -33,6 +31,23 @@ TIP_RATIO = 2.0
 SOLID_ABUNDANCE = 2.0
 
 log = logging.getLogger("hybridasm")
+
+
+class Method(NamedTuple):
+    ks: list[int]
+    max_tip: int
+    max_bubble: int
+    """Both in tokens."""
+    abundance_ratio: float
+    read_filter_ratio: float = 0.0
+
+
+class Finished(NamedTuple):
+    """Contigs of one round. The two ends of a circle share k - 1 tokens."""
+
+    k: int
+    words: Words
+    circular: NDArray[np.bool_]
 
 
 class _Round(NamedTuple):
@@ -48,17 +63,6 @@ class _Round(NamedTuple):
     """k'-min-mers that end a contig at a junction which they were cut from."""
 
 
-def largest_useful_k(read_sizes: NDArray[np.int64]) -> int:
-    """Twice the reads' N50 in minimizers, or less if hardly a read is left by then."""
-    if not read_sizes.sum():
-        return 0
-    sizes = np.sort(read_sizes)[::-1]
-    held = np.cumsum(sizes)
-    beyond = held - sizes * np.arange(1, len(sizes) + 1)
-    n50 = sizes[np.searchsorted(held, held[-1] / 2)]
-    return int(min(2 * n50, sizes[min(len(sizes) - 1, np.searchsorted(beyond, MIN_DEPTH_LEFT * held[-1]))]))
-
-
 def k_values(first: int, last: int) -> list[int]:
     """Even after the first: a junction then has an odd length and is never its own reverse complement."""
     values = [first]
@@ -67,26 +71,28 @@ def k_values(first: int, last: int) -> list[int]:
     return values
 
 
-def assemble_minimizers(
-    sketch: Sketch, last_k: int, density: float, settings: MinimizerSettings, workers: Workers
-) -> MinimizerContigs:
-    """Contigs from corrected reads with `density` minimizers a base. They overlap where they branch."""
-    ks = k_values(settings.min_k_prime, last_k)
-    reads = Strings(sketch.keys, np.ones(len(sketch.keys), np.float32), sketch.offsets)
-    carried = reads.where(np.zeros(len(sketch.offsets) - 1, bool))
+def assemble_in_rounds(reads: Strings, known: Strings | None, method: Method, workers: Workers) -> list[Finished]:
+    """The contigs that each round finishes. They overlap where they branch.
+
+    Abundances are counted from the reads, unless both they and `known` contigs give each token's.
+    """
+    ks = method.ks
+    carried = known or reads.where(np.zeros(len(reads.offsets) - 1, bool))
     finished = []
     for number, k in enumerate(ks):
         last = k == ks[-1] or not len(reads.tokens)
-        nodes = count_kminmers(carried, reads, k, ks[max(0, number - 1)])
-        graph = _counted_graph(nodes, reads, settings.read_filter_ratio) if number == 0 else Reduced.of(nodes.graph)
-        done = _clean(k, nodes, graph, _filter_rules(k, density, settings), settings, last)
+        nodes = count_kminmers(carried, reads, k, ks[number - 1] if number else 1 if known else k)
+        counting = number == 0 and not known
+        graph = _counted_graph(nodes, reads, method.read_filter_ratio) if counting else Reduced.of(nodes.graph)
+        done = _clean(k, nodes, graph, method, last)
         words = spell(done.contigs, done.unitigs, k - 1)
         if not last:
             open_ended = done.contigs.total(done.cleaned.graph.is_linked().astype(np.int64)) > 0
             carried, fits = _carry_contigs(done, words, open_ended, ks[number + 1])
             reads = _carry_reads(done, reads, ks[number + 1])
         retired = (done.abundance > 0) & (True if last else ~(open_ended & fits))
-        finished.append(_as_contigs(words.where(retired), done.contigs.circular[retired], k))
+        tokens, offsets = words.where(retired).flat()
+        finished.append(Finished(k, Words(tokens, offsets[:-1], np.diff(offsets), 1), done.contigs.circular[retired]))
         log.debug(
             "k'=%d: %d contigs, %d finished, %d reads left", k, len(retired), retired.sum(), len(reads.offsets) - 1
         )
@@ -94,7 +100,7 @@ def assemble_minimizers(
         if last or not len(carried.tokens) + len(reads.tokens):
             break
     workers.report("Building the graph", len(ks), len(ks))
-    return MinimizerContigs.join(finished)
+    return finished
 
 
 def _counted_graph(nodes: Kminmers, reads: Strings, ratio: float) -> Reduced:
@@ -112,11 +118,7 @@ def _counted_graph(nodes: Kminmers, reads: Strings, ratio: float) -> Reduced:
     return graph.keep(graph.paths.total(sound) > 0)
 
 
-def _filter_rules(k: int, density: float, settings: MinimizerSettings) -> Rules:
-    return Rules(int(settings.max_tip_length * density), int(settings.max_bubble_length * density) + k, TIP_RATIO)
-
-
-def _clean(k: int, nodes: Kminmers, graph: Reduced, rules: Rules, settings: MinimizerSettings, last: bool) -> _Round:
+def _clean(k: int, nodes: Kminmers, graph: Reduced, method: Method, last: bool) -> _Round:
     """Remove the errors, and draw contigs from what is left."""
     errors = Rules(2 * k, 3 * k, ERROR_RATIO, ERROR_FLOOR)
     graph = simplify(graph, errors)
@@ -126,7 +128,8 @@ def _clean(k: int, nodes: Kminmers, graph: Reduced, rules: Rules, settings: Mini
         kept = np.ones(len(graph.graph.size), bool)
         kept[unsupported >> 1] = graph.graph.size[unsupported >> 1] > k
         graph = simplify(Reduced(graph.graph.detach(unsupported), graph.paths).keep(kept), errors)
-    contigs = filter_progressively(graph.graph, rules, settings.abundance_ratio * (1 if last else EARLY_CAUTION))
+    rules = Rules(method.max_tip, method.max_bubble + k, TIP_RATIO)
+    contigs = filter_progressively(graph.graph, rules, method.abundance_ratio * (1 if last else EARLY_CAUTION))
     unitigs = spell(graph.paths, nodes.words, k - 1)
     return _Round(k, nodes, graph, unitigs, contigs, _refined(graph.graph, contigs, k), last_nodes[unsupported])
 
@@ -160,7 +163,3 @@ def _carry_reads(done: _Round, reads: Strings, next_k: int) -> Strings:
     at_fork[paths.last_steps[graph.leads_on() & np.repeat(graph.is_linked(), 2)] >> 1] = True
     crosses = np.diff(kept_offsets(reads.offsets, at_fork[done.nodes.at])) > 0
     return reads._replace(abundance=smoothed[done.nodes.at]).where(crosses & (np.diff(reads.offsets) >= next_k))
-
-
-def _as_contigs(words: Words, circular: NDArray[np.bool_], k: int) -> MinimizerContigs:
-    return MinimizerContigs(*words._replace(lengths=words.lengths - (k - 1) * circular).flat(), circular)

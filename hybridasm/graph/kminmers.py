@@ -1,5 +1,6 @@
 """Counts the k'-min-mers of contigs and reads, at constant work per minimizer for any k'."""
 
+from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -33,11 +34,12 @@ class Strings(NamedTuple):
         chosen = ranges(self.offsets[:-1][kept], lengths)
         return Strings(self.tokens[chosen], self.abundance[chosen], offsets_of(lengths))
 
-    def followed_by(self, other: "Strings") -> "Strings":
-        return Strings(
-            np.concatenate([self.tokens, other.tokens]),
-            np.concatenate([self.abundance, other.abundance]),
-            np.concatenate([self.offsets, other.offsets[1:] + self.offsets[-1]]),
+    @classmethod
+    def join(cls, parts: Sequence["Strings"]) -> "Strings":
+        return cls(
+            np.concatenate([part.tokens for part in parts]),
+            np.concatenate([part.abundance for part in parts]),
+            offsets_of(np.concatenate([np.diff(part.offsets) for part in parts])),
         )
 
 
@@ -69,7 +71,7 @@ class _Table(NamedTuple):
 
 
 def count_kminmers(contigs: Strings, reads: Strings, k: int, previous_k: int) -> Kminmers:
-    strings = contigs.followed_by(reads)
+    strings = Strings.join([contigs, reads])
     at = np.full(len(strings.tokens), -1, np.int32)
     top = np.uint64(pow(_BASE, k - 1, 2**64))
     room = len(contigs.tokens) + len(reads.tokens) // 8 + 1024

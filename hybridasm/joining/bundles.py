@@ -1,0 +1,179 @@
+"""Gathers the fragments that link two scaffold ends, and estimates the gap between those."""
+
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from hybridasm.joining.evidence import REACH_SPREADS, Evidence, Marks
+from hybridasm.joining.layout import Layout
+from hybridasm.reads.inserts import Population
+
+MAX_OVERLAP = 300
+"""Bases that two contigs may share without a read to show it: the largest k of a short-read graph."""
+MAX_LAG = 3
+"""A mark is linked to this many of those after it, so that one wrong mark between does not hide a link."""
+READ_SPREAD = 3.0
+"""Bases by which any distance within a read is uncertain."""
+MIN_FOOTING = 30
+"""Bases that a mate needs on a contig to be placed there."""
+SHARED_ERROR = 0.12
+"""Of a library's spread, the part that more fragments do not average out."""
+_NORMAL = np.linspace(-3, 3, 25)
+
+
+class Bundles(NamedTuple):
+    """Links between ends, `left` being the lower. An oriented scaffold stands for the end that it runs into."""
+
+    left: NDArray[np.int64]
+    right: NDArray[np.int64]
+    gap: NDArray[np.float64]
+    error: NDArray[np.float64]
+    support: NDArray[np.int64]
+    """Distinct fragments."""
+    libraries: NDArray[np.int64]
+    """A bit for each that contributes. The 63rd stands for all further ones too."""
+
+    def where(self, rows: np.ndarray) -> "Bundles":
+        return Bundles._make(column[rows] for column in self)
+
+    @classmethod
+    def join(cls, parts: list["Bundles"]) -> "Bundles":
+        whole, real = np.empty(0, np.int64), np.empty(0)
+        return cls._make(map(np.concatenate, zip(cls(whole, whole, real, real, whole, whole), *parts, strict=True)))
+
+
+class _Links(NamedTuple):
+    """One for each fragment and pair of its marks."""
+
+    left: NDArray[np.int64]
+    right: NDArray[np.int64]
+    gap: NDArray[np.float64]
+    spread: NDArray[np.float64]
+    identity: NDArray[np.int64]
+    """Equal for copies of one fragment."""
+
+    def where(self, rows: np.ndarray) -> "_Links":
+        return _Links._make(column[rows] for column in self)
+
+
+def linking_only(evidence: Evidence) -> Evidence:
+    """Without the fragments that lie within one contig as expected, or have a single mark."""
+    marks = evidence.marks
+    fragments, mates = evidence.fragments(marks.read), evidence.mates(marks.read)
+    span = marks.shift[:-1] - marks.shift[1:]
+    expected = (np.diff(mates) == 0) & (np.abs(span) < MIN_FOOTING)
+    for population in evidence.populations:
+        expected |= (np.diff(mates) == 1) & (np.abs(span - population.span) <= REACH_SPREADS * population.spread)
+    telling = (np.diff(fragments) == 0) & ~(expected & (np.diff(marks.oriented) == 0))
+    return evidence._replace(marks=marks.where(np.isin(fragments, fragments[1:][telling])))
+
+
+def find_bundles(libraries: list[Evidence], layout: Layout, anchors: NDArray[np.bool_]) -> Bundles:
+    """The links between the scaffolds that are anchors."""
+    parts = []
+    for number, evidence in enumerate(libraries):
+        marks = evidence.marks
+        marks = marks._replace(
+            oriented=layout.oriented[marks.oriented], shift=marks.shift - layout.start[marks.oriented]
+        )
+        for links, population in _links(evidence, marks.where(anchors[marks.oriented >> 1]), layout.lengths):
+            parts.append(_bundle(links, population, layout.lengths, 1 << min(number, 62)))
+    return _pool(Bundles.join(parts))
+
+
+def _links(evidence: Evidence, marks: Marks, lengths: NDArray[np.int64]) -> list[tuple[_Links, Population | None]]:
+    """Those within reads, then those between mates for each population of inserts."""
+    fragments = evidence.fragments(marks.read)
+    firsts = [np.flatnonzero(fragments[lag:] == fragments[:-lag]) for lag in range(1, MAX_LAG + 1)]
+    one = marks.where(np.concatenate(firsts))
+    other = marks.where(np.concatenate([first + lag for lag, first in enumerate(firsts, 1)]))
+    within = one.read == other.read
+
+    before, after = one.where(within), other.where(within)
+    spread = READ_SPREAD + evidence.drift * np.abs(after.start - before.end)
+    links = _between(before, after, 0.0, spread, lengths)
+    apart = (before.oriented != after.oriented) | (
+        np.abs(after.shift - before.shift) > lengths[after.oriented >> 1] / 2
+    )
+    onward = (after.shift > before.shift) & (links.gap > -lengths[after.oriented >> 1])
+    overlap_seen = -links.gap <= MAX_OVERLAP + (before.end - after.start).clip(0)
+    found: list[tuple[_Links, Population | None]] = [(links.where(apart & onward & overlap_seen), None)]
+
+    one, other = one.where(~within), other.where(~within)
+    guesses, fits = [], []
+    for population in evidence.populations:
+        before, after = (one, other) if population.span > 0 else (other, one)
+        links = _between(before, after, abs(population.span), np.full(len(one.read), population.spread), lengths)
+        slack = REACH_SPREADS * population.spread
+        inside = (before.oriented == after.oriented) & (np.abs(links.gap + lengths[before.oriented >> 1]) <= slack)
+        guesses.append((links, ~inside & (links.gap >= -MAX_OVERLAP - slack)))
+        fits.append(inside | guesses[-1][1])
+    alone = np.sum(fits, axis=0) == 1  # A pair that may be of either population says nothing.
+    for (links, plausible), population in zip(guesses, evidence.populations, strict=True):
+        found.append((links.where(plausible & alone), population))
+    return found
+
+
+def _between(
+    before: Marks, after: Marks, span: float, spread: NDArray[np.float64], lengths: NDArray[np.int64]
+) -> _Links:
+    leaving, entering = before.shift + lengths[before.oriented >> 1], -after.shift
+    ends = np.array([before.oriented, after.oriented ^ 1])
+    identity = np.where(ends[0] < ends[1], leaving << 32 ^ entering, entering << 32 ^ leaving)
+    links = _Links(ends.min(axis=0), ends.max(axis=0), span - leaving - entering + 0.0, spread, identity)
+    return links
+
+
+def _bundle(links: _Links, population: Population | None, lengths: NDArray[np.int64], library: int) -> Bundles:
+    """Group the links of one kind by their ends. Those far from the median gap do not count."""
+    links = links.where(links.left != links.right)
+    links = links.where(np.lexsort((links.identity, links.gap, links.right, links.left)))
+    new_ends = (np.diff(links.left, prepend=-1) != 0) | (np.diff(links.right, prepend=-1) != 0)
+    distinct = new_ends | (links.identity != np.roll(links.identity, 1))
+    links, new_ends = links.where(distinct), new_ends[distinct]
+    firsts, group = np.flatnonzero(new_ends), np.cumsum(new_ends) - 1
+    middle = links.where(firsts + np.diff(firsts, append=len(group)) // 2)
+    agrees = np.abs(links.gap - middle.gap[group]) <= REACH_SPREADS * middle.spread[group] + MIN_FOOTING
+    support = np.bincount(group[agrees], minlength=len(firsts))
+    gap = middle.gap
+    if population:
+        mean = np.bincount(group[agrees], links.gap[agrees], len(firsts)) / support
+        gap = _unbiased(mean, population, lengths[middle.left >> 1], lengths[middle.right >> 1])
+    error = middle.spread * np.sqrt(1 / support + SHARED_ERROR**2)
+    return Bundles(middle.left, middle.right, gap, error, support, np.full(len(gap), library))
+
+
+def _unbiased(
+    naive: NDArray[np.float64], population: Population, left: NDArray[np.int64], right: NDArray[np.int64]
+) -> NDArray[np.float64]:
+    """Correct for the inserts that can span a gap: long ones more often, but none longer than both contigs."""
+    excess = _NORMAL * population.spread
+    gap, shorter, both = naive, np.minimum(left, right)[:, None], (left + right)[:, None]
+    for _ in range(4):
+        on_contigs = abs(population.span) + excess - gap[:, None]
+        places = np.minimum(np.minimum(on_contigs - 2 * MIN_FOOTING, shorter), both - on_contigs + 2 * MIN_FOOTING)
+        weights = places.clip(1e-3) * np.exp(-(_NORMAL**2) / 2)
+        gap = naive + (weights * excess).sum(axis=1) / weights.sum(axis=1)
+    return gap
+
+
+def _pool(bundles: Bundles) -> Bundles:
+    """One bundle for each pair of ends, from those that agree with its best supported."""
+    bundles = bundles.where(np.lexsort((-bundles.support, bundles.right, bundles.left)))
+    new_ends = (np.diff(bundles.left, prepend=-1) != 0) | (np.diff(bundles.right, prepend=-1) != 0)
+    best, group = bundles.where(new_ends), np.cumsum(new_ends) - 1
+    slack = REACH_SPREADS * np.hypot(bundles.error, best.error[group]) + MIN_FOOTING
+    agrees = np.abs(bundles.gap - best.gap[group]) <= slack
+    bundles, group = bundles.where(agrees), group[agrees]
+    precision = np.bincount(group, bundles.error**-2, len(best.gap))
+    np.bitwise_or.at(best.libraries, group, bundles.libraries)
+    # A pair may link two ends both within a read and between its mates, and is still one fragment.
+    by_library, members = np.unique(np.array([group, bundles.libraries]), axis=1, return_inverse=True)
+    most = np.zeros(by_library.shape[1], np.int64)
+    np.maximum.at(most, members, bundles.support)
+    return best._replace(
+        gap=np.bincount(group, bundles.gap * bundles.error**-2, len(best.gap)) / precision,
+        error=precision**-0.5,
+        support=np.bincount(by_library[0], most, len(best.gap)).astype(np.int64),
+    )

@@ -1,0 +1,218 @@
+"""Lays contigs out from near to far: each end takes its nearest neighbour, if the two choose each other.
+
+Neighbours that would have to lie in the same place show that an end is in a repeat:
+
+    repeat ==>  --- b ---->        b and c conflict, so the repeat's links say nothing;
+                --- c ------->     it is set aside, and the contigs on its two sides link past it
+"""
+
+import logging
+from collections.abc import Callable
+from enum import IntEnum
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from hybridasm.graph.bidirected import NONE
+from hybridasm.joining.bundles import MAX_OVERLAP, Bundles, find_bundles, linking_only
+from hybridasm.joining.evidence import Evidence
+from hybridasm.joining.layout import Joins, Layout
+from hybridasm.runtime.ragged import ranges
+
+MIN_SUPPORT = 2
+"""Distinct fragments. One may be a chimera."""
+WEAK_RATIO = 0.2
+"""A link with at most this share of a conflicting one's support is taken for an artefact."""
+REPEAT_DEPTH = 1.55
+"""A scaffold this many times as deep as its longer neighbours is a repeat."""
+MAX_REPEAT = 30_000
+"""Bases. A longer scaffold is never set aside as a whole."""
+MIN_CIRCLE = 1000
+"""Bases. A shorter one is the unit of a tandem repeat."""
+MAX_NEIGHBOURS = 16
+"""Compared at one end, the best supported first."""
+SLACK_ERRORS = 3.0
+"""Standard errors by which two neighbours may seem to overlap."""
+MAX_PASSES = 4
+"""Of setting repeats aside within one round."""
+
+log = logging.getLogger("hybridasm")
+
+
+class Verdict(IntEnum):
+    """What became of a link. The lower-case names appear in links.tsv."""
+
+    JOINED = 0
+    REPEAT = 1
+    """One side is a repeat."""
+    CONFLICT = 2
+    """An end has neighbours that exclude each other."""
+    OUTVOTED = 3
+    SPECIES = 4
+    """The two sides differ in depth and composition as one species' contigs seldom do."""
+    OTHER_BIN = 5
+    FURTHER = 6
+    """An end has a nearer neighbour."""
+
+
+class Contigs(NamedTuple):
+    lengths: NDArray[np.int64]
+    depth: NDArray[np.float64]
+    joinable: NDArray[np.bool_]
+
+
+Test = Callable[[Bundles, Layout], NDArray[np.int64]]
+"""Gives each bundle the verdict that rejects it, or JOINED."""
+
+
+class Round(NamedTuple):
+    """The links that one round considered."""
+
+    layout: Layout
+    bundles: Bundles
+    verdicts: NDArray[np.int64]
+
+
+def lay_out(
+    contigs: Contigs, libraries: list[Evidence], shortest: list[int], test: Test | None = None
+) -> tuple[Joins, list[Round]]:
+    """A round for each length in `shortest`, under which scaffolds are ignored."""
+    libraries = [linking_only(evidence) for evidence in libraries]
+    joins, rounds = Joins.none(len(contigs.lengths)), []
+    for number, cutoff in enumerate(shortest):
+        layout = Layout.of(joins, contigs.lengths)
+        rounds.append(_decide(contigs, libraries, layout, cutoff, test))
+        chosen, ends = rounds[-1].bundles.where(rounds[-1].verdicts == Verdict.JOINED), layout.paths.last_steps
+        joins = joins.adding(ends[chosen.left], ends[chosen.right], np.rint(chosen.gap), chosen.error, chosen.support)
+        log.debug(
+            "From %d bases: %s",
+            cutoff,
+            {Verdict(v).name: int(n) for v, n in enumerate(np.bincount(rounds[-1].verdicts))},
+        )
+        if not len(chosen.gap) and cutoff == max(shortest[number:]):
+            break
+    return joins, rounds
+
+
+def _decide(contigs: Contigs, libraries: list[Evidence], layout: Layout, cutoff: int, test: Test | None) -> Round:
+    depth = layout.mean(contigs.depth, contigs.lengths)
+    anchors = (
+        (layout.lengths >= cutoff) & ~layout.paths.circular & (layout.mean(contigs.joinable * 1.0, contigs.lengths) > 0)
+    )
+    set_aside = []
+    for passes in range(MAX_PASSES, 0, -1):
+        bundles = find_bundles(libraries, layout, anchors)
+        bundles = bundles.where(bundles.support >= MIN_SUPPORT)
+        ways = _Ways.of(bundles)
+        conflicts = _conflicts(ways, layout.lengths)
+        repeats = _repeats(ways, conflicts, layout.lengths, depth)
+        touched = repeats[bundles.left >> 1] | repeats[bundles.right >> 1]
+        if not repeats.any() or passes == 1:
+            break
+        set_aside.append(bundles.where(touched))
+        anchors &= ~repeats
+
+    touched |= (bundles.left == bundles.right ^ 1) & (layout.lengths[bundles.left >> 1] + bundles.gap < MIN_CIRCLE)
+    verdicts = np.where(touched, Verdict.REPEAT, Verdict.JOINED)
+    if test:
+        verdicts = np.where(touched, verdicts, test(bundles, layout))
+    forked = np.zeros(2 * len(anchors), bool)
+    forked[ways.end[conflicts.one]] = True
+    for faulty, verdict in (
+        (ways.bundle[conflicts.outvoted], Verdict.OUTVOTED),
+        (ways.bundle[forked[ways.end]], Verdict.CONFLICT),
+    ):
+        verdicts[faulty] = np.where(verdicts[faulty] == Verdict.JOINED, verdict, verdicts[faulty])
+    # A nearer neighbour stands in the way unless its link is known to be false.
+    real = np.flatnonzero(~np.isin(verdicts[ways.bundle], (Verdict.OUTVOTED, Verdict.SPECIES, Verdict.OTHER_BIN)))
+    real = real[np.lexsort((_distance(ways, layout.lengths)[real], ways.end[real]))]
+    nearest = real[np.diff(ways.end[real], prepend=NONE) != 0]
+    mutual = np.bincount(ways.bundle[nearest], minlength=len(verdicts)) == 2
+    verdicts[~mutual & (verdicts == Verdict.JOINED)] = Verdict.FURTHER
+    aside = Bundles.join(set_aside)
+    return Round(layout, Bundles.join([bundles, aside]), np.append(verdicts, np.full(len(aside.gap), Verdict.REPEAT)))
+
+
+class _Ways(NamedTuple):
+    """Each bundle as seen from each of its ends, sorted by end and then by falling support."""
+
+    end: NDArray[np.int64]
+    other: NDArray[np.int64]
+    gap: NDArray[np.float64]
+    error: NDArray[np.float64]
+    support: NDArray[np.int64]
+    bundle: NDArray[np.int64]
+
+    @classmethod
+    def of(cls, bundles: Bundles) -> "_Ways":
+        end, other = np.append(bundles.left, bundles.right), np.append(bundles.right, bundles.left)
+        order = np.lexsort((-np.tile(bundles.support, 2), end))
+        bundle = order % max(1, len(bundles.gap))
+        return cls(
+            end[order], other[order], bundles.gap[bundle], bundles.error[bundle], bundles.support[bundle], bundle
+        )
+
+
+class _Conflicts(NamedTuple):
+    one: NDArray[np.int64]
+    other: NDArray[np.int64]
+    """Pairs of ways out of one end, of which neither gives in."""
+    outvoted: NDArray[np.int64]
+
+
+def _distance(ways: _Ways, lengths: NDArray[np.int64]) -> NDArray[np.float64]:
+    """To a point well inside each neighbour, which orders neighbours better than their gaps alone."""
+    return ways.gap + np.minimum(lengths[ways.other >> 1], 10 * MAX_OVERLAP) / 2
+
+
+def _conflicts(ways: _Ways, lengths: NDArray[np.int64]) -> _Conflicts:
+    firsts = np.searchsorted(ways.end, ways.end)
+    better = np.minimum(np.arange(len(firsts)) - firsts, MAX_NEIGHBOURS)
+    strong, weak = ranges(firsts, better), np.repeat(np.arange(len(firsts)), better)
+    far_side = ways.gap + lengths[ways.other >> 1]
+    shared = np.minimum(far_side[strong] - ways.gap[weak], far_side[weak] - ways.gap[strong])
+    slack = SLACK_ERRORS * np.hypot(ways.error[strong], ways.error[weak])
+    shorter = np.minimum(lengths[ways.other[strong] >> 1], lengths[ways.other[weak] >> 1])
+    clash = shared > np.minimum(MAX_OVERLAP, shorter / 2) + slack
+    clash &= ~_linked_in_turn(ways, strong, weak, far_side, slack) & ~_linked_in_turn(
+        ways, weak, strong, far_side, slack
+    )
+    strong, weak = strong[clash], weak[clash]
+    outvoted = np.zeros(len(firsts), bool)
+    outvoted[weak[ways.support[weak] <= WEAK_RATIO * ways.support[strong]]] = True
+    standing = ~outvoted[strong] & ~outvoted[weak]
+    return _Conflicts(strong[standing], weak[standing], np.flatnonzero(outvoted))
+
+
+def _linked_in_turn(
+    ways: _Ways,
+    near: NDArray[np.int64],
+    far: NDArray[np.int64],
+    far_side: NDArray[np.float64],
+    slack: NDArray[np.float64],
+) -> NDArray[np.bool_]:
+    """Whether the near neighbour has a link to the far one that puts it in the same place."""
+    keys = ways.end << 32 | ways.other
+    order, wanted = np.argsort(keys), (ways.other[near] ^ 1) << 32 | ways.other[far]
+    onward = order[np.searchsorted(keys[order], wanted).clip(0, len(keys) - 1)]
+    mismatch = np.abs(far_side[near] + ways.gap[onward] - ways.gap[far])
+    return (keys[onward] == wanted) & (mismatch <= slack + SLACK_ERRORS * ways.error[onward])
+
+
+def _repeats(
+    ways: _Ways, conflicts: _Conflicts, lengths: NDArray[np.int64], depth: NDArray[np.float64]
+) -> NDArray[np.bool_]:
+    """The scaffolds that are too deep, or that fork, unless a shorter suspect may have caused the fork."""
+    own, neighbour = ways.end >> 1, ways.other >> 1
+    weights = ways.support * (lengths[neighbour] > np.minimum(lengths[own], MAX_REPEAT) / 2) * (neighbour != own)
+    total = np.bincount(own, weights, len(lengths))
+    deep = (depth * total > REPEAT_DEPTH * np.bincount(own, weights * depth[neighbour], len(lengths))) & (total > 0)
+    forked = np.zeros(len(lengths), bool)
+    forked[own[conflicts.one]] = True
+    excuse = ((deep | forked)[neighbour] & (lengths[neighbour] < lengths[own])) | (
+        4 * lengths[neighbour] < lengths[own]
+    )
+    repeats = deep.copy()
+    repeats[own[conflicts.one[~excuse[conflicts.one] & ~excuse[conflicts.other]]]] = True
+    return repeats & (lengths <= MAX_REPEAT)

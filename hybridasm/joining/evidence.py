@@ -1,0 +1,86 @@
+"""What each sequenced fragment says about contigs, in one form for pairs and long reads.
+
+A read is an axis, and each of its marks lays a contig along that axis. A pair's second mate has
+an axis of its own, turned to run like the first one's, with 0 at the mate's first base:
+
+    0                                   0
+    |--- mate 1 -->         <-- mate 2 -|      the two zeros are `span` apart
+    ====contig a=====>   =====contig b=======>
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from hybridasm.reads.inserts import Population
+from hybridasm.reads.short_placement import ShortPlacements
+from hybridasm.reads.store import ReadStore, StoredFile
+
+REACH_SPREADS = 3.5
+"""Standard deviations of an insert within which its mate is looked for."""
+MIN_ALIGNED_SHARE = 0.8
+"""Of the bases that a short read has over a contig. With fewer it is from a related place."""
+
+
+class Marks(NamedTuple):
+    """Places that are beyond doubt, in order of read and along it."""
+
+    read: NDArray[np.int64]
+    oriented: NDArray[np.int64]
+    """The contig, as it runs along the axis."""
+    shift: NDArray[np.int64]
+    """Where on the axis it starts."""
+    start: NDArray[np.int64]
+    end: NDArray[np.int64]
+    """The part of the axis that matches it."""
+
+    def where(self, rows: np.ndarray) -> "Marks":
+        return Marks._make(column[rows] for column in self)
+
+
+class Evidence(NamedTuple):
+    """One library."""
+
+    store: ReadStore
+    file: StoredFile
+    populations: list[Population]
+    """Empty unless its reads are paired."""
+    drift: float
+    """The standard deviation of a distance within a read, per base of that distance."""
+    marks: Marks
+
+    @property
+    def is_long(self) -> bool:
+        return self.drift > 0
+
+    def fragments(self, reads: NDArray[np.int64]) -> NDArray[np.int64]:
+        return (reads - self.file.first) >> bool(self.populations)
+
+    def mates(self, reads: NDArray[np.int64]) -> NDArray[np.int64]:
+        """1 for each second mate."""
+        return (reads - self.file.first) & bool(self.populations)
+
+
+def short_evidence(
+    store: ReadStore, file: StoredFile, rows: ShortPlacements, populations: list[Population], lengths: NDArray[np.int64]
+) -> Evidence:
+    """From the rows of one library. Those too far from a contig's end to reach past it are left out."""
+    read_length = int(rows.read_end.max(initial=0))
+    reach = max([0, *(abs(one.span) + REACH_SPREADS * one.spread for one in populations)]) + read_length
+    length = lengths.astype(np.int32)[rows.oriented >> 1]
+    rows = rows.where(~rows.ambiguous & (np.minimum(rows.shift, length - rows.shift) <= reach))
+    length, shift = lengths[rows.oriented >> 1], rows.shift.astype(np.int64)
+    start, end = rows.read_start.astype(np.int64), rows.read_end.astype(np.int64)
+    over_contig = np.minimum(store.offsets[rows.read + 1] - store.offsets[rows.read], length - shift) + shift.clip(
+        None, 0
+    )
+    second = (rows.read - file.first) & bool(populations)
+    marks = Marks(
+        rows.read,
+        rows.oriented ^ second,
+        np.where(second, shift - length, -shift),
+        np.where(second, -end, start),
+        np.where(second, -start, end),
+    ).where(end - start >= MIN_ALIGNED_SHARE * over_contig)
+    return Evidence(store, file, populations, 0.0, marks.where(np.lexsort((marks.start, marks.read))))

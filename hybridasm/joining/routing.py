@@ -1,0 +1,62 @@
+"""Closes gaps through the short-read graph, along the way that each gap's own reads support."""
+
+import numpy as np
+from numpy.typing import NDArray
+
+from hybridasm.joining.gaps import Fills, Gaps
+from hybridasm.kmers.routes import Quests, find_routes
+from hybridasm.kmers.threading import Loom, Threads, thread
+from hybridasm.sequence.bases import Sequences
+
+CUTS = (20, 250)
+"""Bases taken off each side before the search. The second attempt gets past an end that is an error."""
+FOOTHOLD = 300
+"""Bases further in within which a side must have a k-mer of the graph."""
+MAX_BARE = 150
+MAX_BARE_SHARE = 0.3
+"""A route may have this many k-mers that none of its reads supports, or this share."""
+
+
+def route_gaps(
+    gaps: Gaps, numbers: NDArray[np.int64], loom: Loom, reads: Sequences, gap_of_read: NDArray[np.int64]
+) -> Fills:
+    """Of these gaps, in rising order, those that the graph leads across."""
+    threads = thread(loom, reads)
+    threads = threads.where(np.argsort(gap_of_read[threads.read], kind="stable"))
+    fills = []
+    for cut in CUTS:
+        fills.append(_attempt(gaps, numbers, cut, loom, threads, gap_of_read))
+        numbers = np.setdiff1d(numbers, fills[-1].gap, assume_unique=True)
+    return Fills.join(fills)
+
+
+def _attempt(
+    gaps: Gaps, numbers: NDArray[np.int64], cut: int, loom: Loom, threads: Threads, gap_of_read: NDArray[np.int64]
+) -> Fills:
+    own, k = gaps.where(numbers), loom.kmers.k
+    cuts = cut + (-own.width).clip(0) // 2
+    source, source_at, left_trim = footholds(own.contigs, own.left, np.minimum(cuts, own.left_room), loom)
+    mirror, mirror_at, right_trim = footholds(own.contigs, own.right, np.minimum(cuts, own.right_room - k), loom)
+    right_trim += k
+    usable = (source >= 0) & (mirror >= 0) & (left_trim <= own.left_room) & (right_trim <= own.right_room)
+    target_at = np.append(loom.graph.size, 0)[mirror >> 1] - 1 - mirror_at
+    quests = Quests(
+        source, source_at, mirror ^ 1, target_at, left_trim + own.width + right_trim, own.error, own.tolerance
+    )
+    quests, numbers = Quests._make(column[usable] for column in quests), numbers[usable]
+    threads = threads.where(np.isin(gap_of_read, numbers)[threads.read])
+    routes = find_routes(loom, quests, threads, np.searchsorted(numbers, gap_of_read))
+    sound = routes.found & (routes.bare <= np.maximum(MAX_BARE, MAX_BARE_SHARE * routes.bases.lengths))
+    return Fills(numbers, left_trim[usable], right_trim[usable], routes.bases).take(np.flatnonzero(sound))
+
+
+def footholds(contigs: Sequences, ends: NDArray[np.int64], cuts: NDArray[np.int64], loom: Loom) -> NDArray[np.int64]:
+    """The last k-mer of the graph before each cut: its oriented unitig or -1, its place, and the bases beyond."""
+    lengths = contigs.lengths[ends >> 1]
+    stops = (lengths - cuts).clip(0, lengths)
+    starts = (stops - FOOTHOLD).clip(0)
+    threads = thread(loom, contigs.stretches(ends, starts, stops))
+    last = threads.where(np.diff(threads.read, append=-1) != 0)
+    found = np.full((3, len(ends)), -1)
+    found[:, last.read] = last.unitig, last.end - 1, (lengths - starts)[last.read] - (last.read_end - 1 + loom.kmers.k)
+    return found

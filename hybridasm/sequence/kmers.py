@@ -1,0 +1,57 @@
+"""K-mers of up to 31 bases as numbers, two bits a base with the first base highest."""
+
+import numpy as np
+from numpy.typing import NDArray
+
+from hybridasm.runtime.kernel import kernel
+from hybridasm.sequence.bases import UNKNOWN, Codes, Sequences
+
+NO_KMER = -1
+_MIXER = np.uint64(0x9E3779B97F4A7C15)
+
+
+@kernel(inline=True)
+def mix(kmer: int) -> np.uint64:
+    """A hash whose high and low bits are both well spread."""
+    mixed = np.uint64(kmer + 1) * _MIXER
+    return (mixed ^ mixed >> np.uint64(32)) * _MIXER
+
+
+@kernel(inline=True)
+def scaled(hashed: np.uint64, size: int) -> int:
+    """An index below `size`, from the top of a hash."""
+    return np.int64(np.int64(hashed >> np.uint64(11)) * (size * 0.5**53))  # type: ignore[return-value]
+
+
+@kernel
+def roll_kmers(codes: Codes, k: int, kmers: NDArray[np.int64]) -> int:
+    """At each position the canonical k-mer, doubled, plus 1 if that is the reverse strand's; or NO_KMER.
+
+    Returns the number of positions.
+    """
+    mask, top = (1 << 2 * k) - 1, 2 * k - 2
+    forward = backward = 0
+    first_whole = k - 1
+    for at in range(len(codes)):
+        code = np.int64(codes[at])
+        first_whole = at + k if code == UNKNOWN else first_whole
+        forward = (forward << 2 | code & 3) & mask  # type: ignore[assignment]
+        backward = backward >> 2 | (~code & 3) << top  # type: ignore[assignment]
+        if at >= k - 1:
+            kmer = min(2 * forward, 2 * backward + 1)
+            kmers[np.uint64(at - k + 1)] = kmer if at >= first_whole else NO_KMER
+    return max(0, len(codes) - k + 1)
+
+
+def end_kmers(sequences: Sequences, k: int) -> tuple[NDArray[np.uint64], NDArray[np.uint64]]:
+    """The last k-mer of each oriented sequence, and its reverse complement. Each must have k known bases."""
+    forward, backward = np.zeros((2, len(sequences.lengths), 2), np.uint64)
+    for at in range(k):
+        last, first = (
+            sequences.codes[sequences.offsets[1:] - k + at],
+            sequences.codes[sequences.offsets[:-1] + k - 1 - at],
+        )
+        bases = np.column_stack([last, 3 - first]).astype(np.uint64)
+        forward = forward << np.uint64(2) | bases
+        backward |= (3 - bases) << np.uint64(2 * at)
+    return forward.ravel(), backward.ravel()

@@ -1,0 +1,79 @@
+"""From short reads to contigs: a graph at growing k, then the repeats that reads, pairs and depth resolve."""
+
+import logging
+from dataclasses import replace
+from typing import NamedTuple
+
+from hybridasm.assembly import Assembly, Circular
+from hybridasm.joining.building import build_scaffolds, filled_only
+from hybridasm.joining.choice import Contigs, lay_out
+from hybridasm.joining.circles import prove_circles
+from hybridasm.joining.closing import close_gaps
+from hybridasm.joining.gaps import Gaps
+from hybridasm.joining.overlaps import tidy
+from hybridasm.joining.survey import Survey, survey_short_reads
+from hybridasm.joining.tangles import resolve_tangles
+from hybridasm.joining.walking import extend_ends
+from hybridasm.kmers.depth import DepthGraph
+from hybridasm.kmers.threading import Loom
+from hybridasm.reads.kinds import Kind
+from hybridasm.reads.store import ReadStore
+from hybridasm.runtime.workers import Workers
+from hybridasm.sequence.bases import Sequences
+from hybridasm.settings import Settings
+from hybridasm.stages.dbg.first_graph import build_first_graph
+from hybridasm.stages.dbg.rounds import assemble_graph
+
+FIRST_CUTOFFS = [200, 200, 400, 800]
+SECOND_CUTOFFS = [1000, 1000]
+"""Bases under which a contig is not joined, by round. After extension only long ones are, since the short
+ones that are left are mostly copies of repeats."""
+
+log = logging.getLogger("hybridasm")
+
+
+class ShortGraph(NamedTuple):
+    contigs: Sequences
+    kmers: DepthGraph
+
+
+def build_graph(store: ReadStore, settings: Settings, workers: Workers) -> ShortGraph:
+    unitigs = build_first_graph(store, settings.short.min_k, workers)
+    return ShortGraph(
+        *assemble_graph(unitigs, store, settings.short.max_k, settings.minimizers.abundance_ratio, workers)
+    )
+
+
+def disentangle(graph: ShortGraph, store: ReadStore, wanted: bool, workers: Workers) -> Assembly:
+    """Join the graph's contigs wherever the bases between them can be spelt. Mate pairs are left for scaffolding."""
+    assembly = Assembly.of(graph.contigs)
+    survey = survey_short_reads(assembly.sequences, store, workers)
+    for evidence in survey.libraries:
+        if evidence.file.kind is not Kind.SE:
+            sizes = "; ".join(map(str, evidence.populations)) or "not measured, as too few pairs lie within a contig"
+            log.info("%s: inserts %s", evidence.file.name, sizes)
+    if wanted:
+        loom = Loom.of(graph.kmers.unitigs)
+        assembly = _join(assembly, survey, FIRST_CUTOFFS, loom, True, workers)
+        survey = survey_short_reads(assembly.sequences, store, workers)
+        assembly = _join(assembly, survey, SECOND_CUTOFFS, loom, False, workers)
+        assembly = tidy(resolve_tangles(tidy(assembly)))
+    else:
+        assembly = tidy(assembly)
+    survey = survey_short_reads(assembly.sequences, store, workers)
+    return prove_circles(replace(assembly, depth=survey.depth), survey.libraries)
+
+
+def _join(
+    assembly: Assembly, survey: Survey, cutoffs: list[int], loom: Loom, extend: bool, workers: Workers
+) -> Assembly:
+    libraries = [evidence for evidence in survey.libraries if evidence.file.kind is not Kind.MP]
+    joins, _ = lay_out(
+        Contigs(assembly.sequences.lengths, survey.depth, assembly.circular == Circular.NO), libraries, cutoffs
+    )
+    gaps = Gaps.of(assembly.sequences, joins)
+    fills = close_gaps(gaps, joins, libraries, loom, workers)
+    assembly = replace(assembly, depth=survey.depth)
+    if extend:
+        assembly = extend_ends(assembly, filled_only(joins, gaps, fills), libraries, workers)
+    return build_scaffolds(assembly, joins, gaps, fills).assembly

@@ -1,0 +1,79 @@
+"""The graph of the shortest k-mers, without what sequencing errors made."""
+
+import logging
+
+import numpy as np
+from numpy.typing import NDArray
+
+from hybridasm.graph.chimeric import find_chimeric
+from hybridasm.graph.cleaning import Reduced, simplify
+from hybridasm.graph.rules import Rules
+from hybridasm.kmers.gate import BATCH, count_junctions
+from hybridasm.kmers.threading import Loom, thread
+from hybridasm.kmers.unitigs import Unitigs
+from hybridasm.kmers.walking import spell_unitigs
+from hybridasm.reads.store import ReadStore
+from hybridasm.runtime.ragged import batches
+from hybridasm.runtime.workers import Workers
+from hybridasm.sequence.bases import UNKNOWN, Sequences
+
+ERROR_RATIO = 0.04
+ERROR_FLOOR = 2.5
+"""A short branch is an error with about two reads, or a 25th of its rival's. A bolder ratio would take the one
+copy that differs out of a family of repeats."""
+ERROR_SIZE = 3
+"""The longest such branch, in multiples of k: errors close together make one."""
+CHIMERA_RATIO = 0.25
+"""An edge of about two reads is chimeric if both its ends have a way on that is four times as deep."""
+
+log = logging.getLogger("hybridasm")
+
+
+def build_first_graph(store: ReadStore, k: int, workers: Workers) -> Unitigs:
+    sequences = spell_unitigs(count_junctions(store, k, workers), workers)
+    raw = _weigh_and_bridge(Unitigs.of(k, sequences, np.zeros(len(sequences.lengths))), store, workers)
+    cleaned = raw.reduced_to(_without_errors(Reduced.of(raw.graph), k))
+    log.debug("k=%d: %d unitigs, %d without errors", k, len(raw.graph.size), len(cleaned.graph.size))
+    return cleaned
+
+
+def _weigh_and_bridge(unitigs: Unitigs, store: ReadStore, workers: Workers) -> Unitigs:
+    """Give each unitig its depth, and add the single k-mers by which a read leads from one dead end to another.
+
+    Without those, a genome under 10x falls apart wherever only one read covers it.
+    """
+    graph = unitigs.graph
+    sightings, bridges = np.zeros(len(graph.size), np.int64), []
+    tasks, dead_ends = batches(store.offsets, BATCH), ~graph.leads_on()
+    for seen, kmers, found in workers.map(_weigh_batch, tasks, store, Loom.of(unitigs), dead_ends, label="Weighing"):
+        np.add.at(sightings, seen, kmers)
+        bridges.append(found)
+    added = Sequences.join(bridges)
+    abundance = np.append(sightings / graph.size, np.ones(len(added.lengths)))
+    return Unitigs.of(unitigs.k, Sequences.join([unitigs.sequences, added]), abundance)
+
+
+def _weigh_batch(
+    part: tuple[int, int], store: ReadStore, loom: Loom, dead_ends: NDArray[np.bool_]
+) -> tuple[NDArray[np.int64], NDArray[np.int64], Sequences]:
+    reads = store.sequences(*part)
+    threads = thread(loom, reads)
+    leaves = dead_ends[threads.unitig] & (threads.end == loom.graph.size[threads.unitig >> 1])
+    enters = dead_ends[threads.unitig ^ 1] & (threads.first == 0)
+    before = np.flatnonzero(leaves[:-1] & enters[1:] & (np.diff(threads.read) == 0))
+    origins = reads.offsets[threads.read[before]]
+    starts, ends = origins + threads.read_end[before], origins + threads.read_at[before + 1] + loom.kmers.k - 1
+    unknown = np.flatnonzero(reads.codes == UNKNOWN)
+    sound = (np.searchsorted(unknown, starts) == np.searchsorted(unknown, ends)) & (ends - starts >= loom.kmers.k)
+    return threads.unitig >> 1, threads.end - threads.first, reads.cut(starts[sound], ends[sound])
+
+
+def _without_errors(reduced: Reduced, k: int) -> Reduced:
+    rules = Rules(ERROR_SIZE * k, ERROR_SIZE * k, ERROR_RATIO, ERROR_FLOOR)
+    while True:
+        reduced = simplify(reduced, rules)
+        doomed = find_chimeric(reduced.graph, rules.max_bubble, CHIMERA_RATIO, ERROR_FLOOR)
+        doomed |= find_chimeric(reduced.graph, rules.max_bubble, ERROR_RATIO / 2, np.inf)
+        if not doomed.any():
+            return reduced.keep(reduced.graph.is_linked() | (reduced.graph.size > rules.max_tip))
+        reduced = reduced.keep(~doomed)

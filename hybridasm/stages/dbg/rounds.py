@@ -1,0 +1,67 @@
+"""Raises k from the first graph's towards the read length."""
+
+import logging
+
+import numpy as np
+from numpy.typing import NDArray
+
+from hybridasm.graph.kminmers import Strings
+from hybridasm.graph.multik import Method, assemble_in_rounds, k_values
+from hybridasm.kmers.depth import DepthGraph, covered_tiles, tile_offsets
+from hybridasm.kmers.gate import BATCH
+from hybridasm.kmers.threading import Loom, thread
+from hybridasm.kmers.unitigs import Unitigs
+from hybridasm.reads.store import ReadStore
+from hybridasm.runtime.ragged import batches
+from hybridasm.runtime.workers import Workers
+from hybridasm.sequence.bases import Sequences
+from hybridasm.stages.dbg.tokens import TOKEN, Tokens
+
+LAST_K_SHARE = 0.9
+"""Of the read length. Few reads are left that hold a longer k-mer."""
+LONG_READ_QUANTILE = 0.75
+"""The reads that set the last k. Trimming shortens the others."""
+MAX_BUBBLE = 1000
+"""Bases. Tips may be as long as a read."""
+
+log = logging.getLogger("hybridasm")
+
+
+def assemble_graph(
+    unitigs: Unitigs, store: ReadStore, max_k: int | None, abundance_ratio: float, workers: Workers
+) -> tuple[Sequences, DepthGraph]:
+    """Contigs, which overlap where they branch, and the first graph with its depths."""
+    read_length = int(np.quantile(store.lengths, LONG_READ_QUANTILE))
+    tokens = Tokens.of(unitigs, int(store.lengths.max()))
+    reads, depth = _reads_across_forks(tokens, store, workers)
+
+    last_k = min(max_k or int(LAST_K_SHARE * read_length), int(store.lengths.max()))
+    ks = k_values(2, (last_k - unitigs.k - 1) // TOKEN + 2)
+    log.info(
+        "Short-read graph at k = %s", ", ".join(map(str, [unitigs.k, *(unitigs.k + 1 + TOKEN * (k - 2) for k in ks)]))
+    )
+    linked = unitigs.graph.is_linked()
+    method = Method(ks, read_length // TOKEN, MAX_BUBBLE // TOKEN, abundance_ratio)
+    rounds = assemble_in_rounds(reads, tokens.of_unitigs(np.flatnonzero(linked)), method, workers)
+    alone = unitigs.sequences.take(np.flatnonzero(~linked))
+    return Sequences.join([alone, *(tokens.spell(done.words) for done in rounds)]), DepthGraph(unitigs, depth)
+
+
+def _reads_across_forks(tokens: Tokens, store: ReadStore, workers: Workers) -> tuple[Strings, NDArray[np.float32]]:
+    """The reads that pass from one unitig to another, corrected by the graph; and the depth of each tile."""
+    tiles = tile_offsets(tokens.unitigs)
+    steps, crossing = np.zeros(tiles[-1] + 1, np.int64), []
+    tasks, loom = batches(store.offsets, BATCH), Loom.of(tokens.unitigs)
+    for strings, (first, end) in workers.map(_thread_batch, tasks, store, loom, tokens, tiles, label="Threading reads"):
+        crossing.append(strings)
+        np.add.at(steps, first, 1)
+        np.add.at(steps, end, -1)
+    return Strings.join(crossing), np.cumsum(steps)[:-1].astype(np.float32)
+
+
+def _thread_batch(
+    part: tuple[int, int], store: ReadStore, loom: Loom, tokens: Tokens, tiles: NDArray[np.int64]
+) -> tuple[Strings, tuple[NDArray[np.int64], NDArray[np.int64]]]:
+    threads = thread(loom, store.sequences(*part), correcting=True)
+    crosses = (threads.continues | np.roll(threads.continues, -1)) == 1
+    return tokens.of_threads(threads.where(crosses)), covered_tiles(threads, loom.graph.size, tiles)
