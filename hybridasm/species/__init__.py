@@ -1,0 +1,1 @@
+"""What tells one species' contigs from another's: composition and depth."""

@@ -1,0 +1,156 @@
+"""Whether two linked ends differ in depth and composition more than pieces of one contig do."""
+
+import logging
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from hybridasm.joining.layout import Layout
+from hybridasm.reads.coverage import Coverage
+from hybridasm.runtime.ragged import offsets_of, owners_of, ranges
+from hybridasm.sequence.bases import Sequences
+from hybridasm.species.composition import Counts, Stretches, count_4mers, distances, sampling_variance
+from hybridasm.species.stretch_depth import TileDepths
+from hybridasm.species.tails import Tails
+
+THRESHOLD = 0.001
+"""For the product of the two chances."""
+REACH = 50_000
+"""Bases from an end that stand for it: more than most islands, and too few for depth to drift."""
+MIN_PIECE = 200
+"""Bases. No shorter contig is joined."""
+MIN_4MERS = 500
+"""With fewer, about four of each kind, composition is not compared."""
+MAX_GAP = 10_000
+"""Bases between two pieces that are learnt from, as between linked ends."""
+MIN_TEACHER = 2000
+"""Bases. Shorter contigs are not learnt from."""
+MIN_TEACHING = 200_000
+"""Bases in such contigs. Fewer hold too few independent pairs of pieces to show a tail."""
+PAIRS = 20_000
+"""Of pieces: ten groups for each distribution."""
+MIN_DEPTH = 0.1
+"""A stretch without reads counts as this deep."""
+
+log = logging.getLogger("hybridasm")
+
+
+class LinkFigures(NamedTuple):
+    """A row for each link, with NaN for what was not computed."""
+
+    depth_ratio: NDArray[np.float64]
+    """The lower depth over the higher, without GC bias."""
+    distance: NDArray[np.float64]
+    """Between the 4-mer frequencies."""
+    p_depth: NDArray[np.float64]
+    p_4mer: NDArray[np.float64]
+    """The chance that pieces of one genome, of these lengths and depths, differ at least as much."""
+
+    def rejected(self, threshold: float) -> NDArray[np.bool_]:
+        return np.nan_to_num(self.p_depth, nan=1) * np.nan_to_num(self.p_4mer, nan=1) < threshold
+
+
+class SpeciesTest(NamedTuple):
+    contigs: Sequences
+    depths: TileDepths
+    tails: tuple[Tails, Tails] | None
+    """Of depth and of composition."""
+
+    @classmethod
+    def learn(cls, contigs: Sequences, coverage: Coverage) -> "SpeciesTest":
+        depths, tails = TileDepths.of(contigs, coverage), None
+        if contigs.lengths[contigs.lengths >= MIN_TEACHER].sum() >= MIN_TEACHING:
+            pieces = _Profiles.of(contigs, depths, _draw_pieces(contigs.lengths))
+            both = [part.measured() for part in pieces.compare(np.arange(PAIRS), PAIRS + np.arange(PAIRS))]
+            if all(len(part.values) >= PAIRS // 10 for part in both):
+                tails = Tails.learn(*both[0]), Tails.learn(*both[1])
+        if tails is None:
+            log.info(
+                "The species test rejects no link: it needs %s bases in contigs of at least %s to learn from",
+                f"{MIN_TEACHING:,}",
+                f"{MIN_TEACHER:,}",
+            )
+        return cls(contigs, depths, tails)
+
+    @property
+    def is_learnt(self) -> bool:
+        return self.tails is not None
+
+    def figures(self, layout: Layout, left: NDArray[np.int64], right: NDArray[np.int64]) -> LinkFigures:
+        """For links between oriented scaffolds, each standing for the end that it runs into."""
+        ends, rows = np.unique(np.append(left, right), return_inverse=True)
+        profiles = _Profiles.of(self.contigs, self.depths, _near_ends(layout, self.contigs.lengths, ends))
+        depth, composition = profiles.compare(rows[: len(left)], rows[len(left) :])
+        p_depth, p_4mer = np.full((2, len(left)), np.nan)
+        if self.tails is not None:
+            p_depth, p_4mer = self.tails[0].chance(*depth), self.tails[1].chance(*composition)
+        return LinkFigures(np.exp(-depth.values), composition.values, p_depth, p_4mer)
+
+
+class _Differences(NamedTuple):
+    values: NDArray[np.float64]
+    sources: NDArray[np.float64]
+    """Of their variance, a column each."""
+
+    def measured(self) -> "_Differences":
+        known = ~np.isnan(self.values)
+        return _Differences(self.values[known], self.sources[known])
+
+
+class _Profiles(NamedTuple):
+    """A row for each stretch."""
+
+    depth: NDArray[np.float64]
+    bases: NDArray[np.int64]
+    """That the depth is taken from."""
+    counts: Counts
+
+    @classmethod
+    def of(cls, contigs: Sequences, depths: TileDepths, stretches: Stretches) -> "_Profiles":
+        depth, bases = depths.along(stretches)
+        return cls(np.maximum(depth, MIN_DEPTH), bases.clip(1), count_4mers(contigs, stretches))
+
+    def compare(self, one: NDArray[np.int64], other: NDArray[np.int64]) -> tuple[_Differences, _Differences]:
+        return self._compare_depth(one, other), self._compare_composition(one, other)
+
+    def _compare_depth(self, one: NDArray[np.int64], other: NDArray[np.int64]) -> _Differences:
+        """Noise from counting reads falls with depth, and with length once that exceeds a read's. Bias does not."""
+        by_length = [self.bases[one] ** -power + self.bases[other] ** -power for power in (0.0, 0.5, 1.0)]
+        depth = np.sqrt(self.depth[one] * self.depth[other])
+        sources = np.column_stack([*by_length[:2], *(term / depth for term in by_length)])
+        return _Differences(np.abs(np.log(self.depth[one] / self.depth[other])), sources)
+
+    def _compare_composition(self, one: NDArray[np.int64], other: NDArray[np.int64]) -> _Differences:
+        """Noise from counting 4-mers falls with length. That from genes and islands falls more slowly."""
+        variance, enough = sampling_variance(self.counts), self.counts.sum(1) >= MIN_4MERS
+        sources = np.column_stack([variance[one] ** power + variance[other] ** power for power in (0.0, 0.5, 1.0)])
+        return _Differences(np.where(enough[one] & enough[other], distances(self.counts, one, other), np.nan), sources)
+
+
+def _draw_pieces(lengths: NDArray[np.int64]) -> Stretches:
+    """Pairs of pieces of one contig, of all lengths: first one of each pair, then the others.
+
+    Contigs are drawn by the root of their length, since the short ones of shallow genomes have the most links.
+    """
+    rng = np.random.default_rng(0)
+    weights = np.sqrt(lengths) * (lengths >= MIN_TEACHER)
+    contig = rng.choice(len(lengths), PAIRS, p=weights / weights.sum())
+    room = lengths[contig]
+    one, other = (MIN_PIECE * (np.minimum(room / 2, 2 * REACH) / MIN_PIECE) ** rng.random((2, PAIRS))).astype(np.int64)
+    one, other = np.minimum(one, REACH), np.minimum(other, REACH)
+    gap = rng.integers(np.minimum(room - one - other, MAX_GAP) + 1)
+    start = rng.integers(room - one - gap - other + 1)
+    starts = np.append(start, start + one + gap)
+    return Stretches.single(np.tile(contig, 2), starts, starts + np.append(one, other))
+
+
+def _near_ends(layout: Layout, lengths: NDArray[np.int64], ends: NDArray[np.int64]) -> Stretches:
+    """The parts of contigs within REACH of the end that each oriented scaffold runs into."""
+    sizes = np.diff(layout.paths.offsets)[ends >> 1]
+    owner = owners_of(offsets_of(sizes))
+    inward = layout.paths.steps[ranges(layout.paths.offsets[ends >> 1], sizes)] ^ (ends[owner] & 1) ^ 1
+    taken = np.minimum(lengths[inward >> 1], REACH - layout.start[inward])
+    owner, inward, taken = owner[taken > 0], inward[taken > 0], taken[taken > 0]
+    start = np.where(inward & 1, lengths[inward >> 1] - taken, 0)
+    return Stretches(offsets_of(np.bincount(owner, minlength=len(ends))), inward >> 1, start, start + taken)
