@@ -7,8 +7,8 @@ from numpy.typing import NDArray
 
 GROUP = 2000
 """Pairs behind one distribution, so that it resolves chances well under the threshold."""
-FITS = 8
-"""Each weighs the pairs by the spread that the one before gave."""
+STEPS = 200
+"""Of the fit. The groups make up for what it has not reached by then."""
 OUTLIER = 9.0
 """A squared difference counts in the fit as at most this many times the expected one."""
 MIN_VARIANCE = 1e-6
@@ -52,10 +52,10 @@ def _spread(sources: NDArray[np.float64], weights: NDArray[np.float64]) -> NDArr
 
 
 def _fit_variance(squares: NDArray[np.float64], sources: NDArray[np.float64]) -> NDArray[np.float64]:
-    from scipy.optimize import nnls
-
-    expected = np.full(len(squares), squares.mean() + MIN_VARIANCE)
-    for _ in range(FITS):
-        weights = nnls(sources / expected[:, None], np.minimum(squares / expected, OUTLIER))[0]
-        expected = _spread(sources, weights) ** 2
+    """The likeliest weights for normal differences. Each step multiplies, so none becomes negative."""
+    weights = (squares.mean() + MIN_VARIANCE) / sources.sum(0) * len(squares) / sources.shape[1]
+    for _ in range(STEPS):
+        expected = sources @ weights + MIN_VARIANCE
+        shares = sources.T / expected
+        weights *= shares @ np.minimum(squares / expected, OUTLIER) / shares.sum(1)
     return weights
