@@ -52,7 +52,8 @@ def _reads_across_forks(tokens: Tokens, store: ReadStore, workers: Workers) -> t
     tiles = tile_offsets(tokens.unitigs)
     steps, crossing = np.zeros(tiles[-1] + 1, np.int64), []
     tasks, loom = batches(store.offsets, BATCH), Loom.of(tokens.unitigs)
-    for strings, (first, end) in workers.map(_thread_batch, tasks, store, loom, tokens, tiles, label="Threading reads"):
+    shared = store, loom, tokens, tiles, tokens.unitigs.graph.is_linked()
+    for strings, (first, end) in workers.map(_thread_batch, tasks, *shared, label="Threading reads"):
         crossing.append(strings)
         np.add.at(steps, first, 1)
         np.add.at(steps, end, -1)
@@ -60,8 +61,14 @@ def _reads_across_forks(tokens: Tokens, store: ReadStore, workers: Workers) -> t
 
 
 def _thread_batch(
-    part: tuple[int, int], store: ReadStore, loom: Loom, tokens: Tokens, tiles: NDArray[np.int64]
+    part: tuple[int, int],
+    store: ReadStore,
+    loom: Loom,
+    tokens: Tokens,
+    tiles: NDArray[np.int64],
+    linked: NDArray[np.bool_],
 ) -> tuple[Strings, tuple[NDArray[np.int64], NDArray[np.int64]]]:
     threads = thread(loom, store.sequences(*part), correcting=True)
     crosses = (threads.continues | np.roll(threads.continues, -1)) == 1
+    crosses &= linked[threads.unitig >> 1]  # A circle on its own is finished, though reads cross its join.
     return tokens.of_threads(threads.where(crosses)), covered_tiles(threads, loom.graph.size, tiles)
