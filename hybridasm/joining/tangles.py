@@ -34,7 +34,7 @@ class _Sides(NamedTuple):
 
 
 def resolve_tangles(assembly: Assembly) -> Assembly:
-    """The repeats stay as contigs too."""
+    """Join the flanks through each repeat that can be resolved. The repeats stay as contigs too."""
     lengths, depth = assembly.sequences.lengths, assembly.depth.clip(1e-9)
     repeats, entries, exits = _tangles(assembly)
     flank_depth = depth[np.column_stack([entries.end, exits.end]) >> 1]
@@ -71,7 +71,7 @@ def _tangles(assembly: Assembly) -> tuple[NDArray[np.int64], _Sides, _Sides]:
     overlaps, counts = np.tile(links.overlap, 2)[unique], np.bincount(ends, minlength=2 * len(assembly))
     faithful = np.bincount(ends[counts[partners] == 1], minlength=len(counts))
     repeats = np.flatnonzero(((counts == 2) & (faithful == 2)).reshape(-1, 2).all(axis=1))
-    entries, exits = (np.searchsorted(ends, 2 * repeats + side)[:, None] + [0, 1] for side in (1, 0))
+    entries, exits = (np.searchsorted(ends, 2 * repeats + side)[:, None] + np.arange(2) for side in (1, 0))
     return repeats, _Sides(partners[entries], overlaps[entries]), _Sides(partners[exits], overlaps[exits])
 
 
@@ -92,4 +92,4 @@ def _join_through(
     fills = Fills(np.searchsorted(gaps.left, left), (-width).clip(0), 0 * width, bases)
     return build_scaffolds(
         assembly, joins, gaps, fills.take(np.flatnonzero(fills.left_trim <= gaps.left_room[fills.gap]))
-    ).assembly
+    )

@@ -27,8 +27,9 @@ SAMPLE = 2_000_000
 FILTER_BITS = 10
 """Per distinct junction. With four set in one word, under 1% of first sightings get past."""
 LEAK = 0.02
+"""The share of the single junctions that the table has room for: twice what should get past the filter."""
 LOAD = 0.75
-"""The table is sized for this share of the single junctions too, and to be this full."""
+"""The share of its slots that the table is meant to fill. Beyond that, searches grow long quickly."""
 MAX_PROBES = 2000
 """A longer search means that the estimate was too low."""
 NOT_FOUND = -1
@@ -39,12 +40,13 @@ KEY_SHIFT, OCCUPIED, VISITED, TWICE_SHIFT = 18, 1 << 17, 1 << 16, 8
 _AHEAD = 24
 """Look-ups that are in flight at once."""
 _BLOCK = 4096
+"""Junctions that are looked up together, few enough to stay in the cache."""
 
 log = logging.getLogger("hybridasm")
 
 
 class Junctions(NamedTuple):
-    length: int  # type: ignore[assignment]
+    length: int
     """Odd, and at most 23."""
     slots: NDArray[np.int64]
 
@@ -68,7 +70,8 @@ def count_junctions(store: ReadStore, k: int, workers: Workers) -> Junctions:
     while True:
         junctions = Junctions(k - 1, np.zeros(room, np.int64))
         bloom = np.zeros(FILTER_BITS * distinct // 64 + 1, np.int64)
-        if all(list(workers.map(_admit_batch, parts, store, bloom, junctions, label="Finding repeated k-mers"))):
+        entered = list(workers.map(_admit_batch, parts, store, bloom, junctions, label="Finding repeated k-mers"))
+        if all(entered) and not junctions.slots.all():  # The search for an absent junction ends at a free slot.
             break
         room *= 2
     del bloom
@@ -112,9 +115,9 @@ def _recount_batch(part: tuple[int, int], store: ReadStore, junctions: Junctions
 
 
 @kernel
-def _fill_block(reads: Sequences, read: int, length: int, block: _Block) -> tuple[int, int]:
+def _fill_block(reads: Sequences, read: np.int64, length: int, block: _Block) -> tuple[np.int64, np.int64]:
     """Take reads until the block is full. Returns the next read and the number of junctions."""
-    filled = 0
+    filled = np.int64(0)
     while filled < _BLOCK and read < len(reads.offsets) - 1:
         codes, keys, ways = (
             reads.codes[reads.offsets[read] : reads.offsets[read + 1]],
@@ -129,7 +132,7 @@ def _fill_block(reads: Sequences, read: int, length: int, block: _Block) -> tupl
             keys[kept], ways[kept] = key >> 1, ahead << 4 | behind if key & 1 else ahead | behind << 4
             kept += np.uint64(key != NO_KMER)
             behind = 8 >> codes[at]
-        filled += np.int64(kept)  # type: ignore[assignment]
+        filled += np.int64(kept)
         read += 1
     return read, filled
 
@@ -139,7 +142,7 @@ def _admit(reads: Sequences, block: _Block, bloom: NDArray[np.int64], junctions:
     """Enter each junction that the filter has seen before. False if the table is too full."""
     keys, slots, read = block.keys, junctions.slots, np.int64(0)
     while read < len(reads.offsets) - 1:
-        read, count = _fill_block(reads, read, junctions.length, block)  # type: ignore[arg-type,assignment]
+        read, count = _fill_block(reads, read, junctions.length, block)
         passed = 0
         for at in range(count):
             prefetch(bloom, scaled(mix(keys[at + _AHEAD]), len(bloom)))
@@ -186,7 +189,7 @@ def slot_of(slots: NDArray[np.int64], key: int) -> int:
 def _recount(reads: Sequences, block: _Block, junctions: Junctions) -> None:
     keys, slots, read = block.keys, junctions.slots, np.int64(0)
     while read < len(reads.offsets) - 1:
-        read, count = _fill_block(reads, read, junctions.length, block)  # type: ignore[arg-type,assignment]
+        read, count = _fill_block(reads, read, junctions.length, block)
         for at in range(count):
             prefetch(slots, scaled(mix(keys[at + _AHEAD]), len(slots)))
             slot, ways = slot_of(slots, keys[at]), block.ways[at]

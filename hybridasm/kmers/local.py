@@ -18,6 +18,7 @@ SEED = 11
 SEEDED = 60
 """Bases of a read's start in which it must have a seed."""
 BASES_PER_MISMATCH = 25
+"""A read that differs more often is from another copy of a repeat, or has slipped by an indel."""
 MAX_WEIGHT = 50
 """A read's vote counts by how many bases it has agreed on, up to this many."""
 RIVAL_SHARE = 0.3
@@ -85,21 +86,21 @@ def _walk_all(
             if position < len(start):
                 base = np.int64(start[position])
             else:
-                base = _elect(reads, active, scratch)  # type: ignore[arg-type,assignment]
+                base = _elect(reads, active, scratch)
                 if base == UNKNOWN:
                     break
                 single |= scratch.votes[1, base] == 1
                 added[sizes[walk]] = base
                 sizes[walk] += 1
                 confirmed[walk] += not single
-            scratch.text[position], seed = base, seed << 2 | base & 3  # type: ignore[assignment]
-            active = _advance(reads, active, base, scratch)  # type: ignore[arg-type,assignment]
-            active = _admit(reads, active, seed, position + 1, scratch)  # type: ignore[arg-type,assignment]
+            scratch.text[position], seed = base, seed << 2 | int(base) & 3
+            active = _advance(reads, active, base, scratch)
+            active = _admit(reads, active, seed, position + 1, scratch)
 
 
 @kernel(inline=True)
-def _slot(seed: int) -> int:
-    return np.int64(mix(seed & (1 << 2 * SEED) - 1) >> np.uint64(64 - _TABLE_BITS))  # type: ignore[return-value]
+def _slot(seed: int) -> np.int64:
+    return np.int64(mix(seed & (1 << 2 * SEED) - 1) >> np.uint64(64 - _TABLE_BITS))
 
 
 @kernel
@@ -118,7 +119,7 @@ def _list_seeds(reads: Sequences, first: int, end: int, scratch: _Scratch) -> No
 
 
 @kernel
-def _admit(reads: Sequences, active: int, seed: int, length: int, scratch: _Scratch) -> int:
+def _admit(reads: Sequences, active: np.int64, seed: int, length: int, scratch: _Scratch) -> np.int64:
     """Take in the waiting reads whose start is how the text ends."""
     entry = scratch.heads[_slot(seed)]
     while entry >= 0:
@@ -136,9 +137,9 @@ def _admit(reads: Sequences, active: int, seed: int, length: int, scratch: _Scra
 
 
 @kernel
-def _advance(reads: Sequences, active: int, base: int, scratch: _Scratch) -> int:
+def _advance(reads: Sequences, active: np.int64, base: np.int64, scratch: _Scratch) -> np.int64:
     """Move each read past a base, and let go of those that end or disagree too often."""
-    kept = 0
+    kept = np.int64(0)
     for read in scratch.active[:active]:
         scratch.mismatches[read] += reads.codes[scratch.at[read]] != base
         scratch.at[read] += 1
@@ -152,19 +153,20 @@ def _advance(reads: Sequences, active: int, base: int, scratch: _Scratch) -> int
 
 
 @kernel
-def _elect(reads: Sequences, active: int, scratch: _Scratch) -> int:
+def _elect(reads: Sequences, active: np.int64, scratch: _Scratch) -> np.int64:
     """The next base, or UNKNOWN if no read has one or the reads part."""
     weights, counts = scratch.votes[0], scratch.votes[1]
     for base in range(UNKNOWN + 1):
         weights[base] = counts[base] = 0
     for read in scratch.active[:active]:
         base = reads.codes[scratch.at[read]]
-        weights[base] += min(scratch.at[read] - reads.offsets[read], MAX_WEIGHT) >> scratch.mismatches[read]
+        halvings = min(scratch.mismatches[read], 63)  # A longer shift is undefined.
+        weights[base] += min(scratch.at[read] - reads.offsets[read], MAX_WEIGHT) >> halvings
         counts[base] += 1
     winner = 0
     for base in range(1, UNKNOWN):
         winner = base if weights[base] > weights[winner] else winner
     for base in range(UNKNOWN):
         if base != winner and counts[base] >= 2 and weights[base] >= RIVAL_SHARE * weights[winner]:
-            return UNKNOWN
-    return winner if weights[winner] else UNKNOWN
+            return np.int64(UNKNOWN)
+    return np.int64(winner if weights[winner] else UNKNOWN)

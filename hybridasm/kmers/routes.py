@@ -20,7 +20,9 @@ DEVIATION_COST = 5.0
 RARITY_COST = 0.2
 """Raises the cost of a shallow unitig by up to this share, which decides where no read does."""
 BARE_DEPTH = 0.1
-"""A unitig with less support than this has none."""
+"""Reads per k-mer under which a unitig counts as unsupported: a stray read touches only a few of them."""
+MIN_ERROR = 0.1
+"""Bases. An exactly known distance must not make every other length infinitely dear."""
 _COST_UNIT = 1024
 _UNITIG, _DISTANCE, _BEFORE, _SLOT = range(4)
 _GOAL = -2
@@ -181,14 +183,14 @@ def _search(loom: Loom, quests: Quests, quest: int, scratch: _Scratch) -> int:
 
 @kernel(inline=True)
 def _deviation(quests: Quests, quest: int, distance: int) -> float:
-    return float(DEVIATION_COST * ((distance - quests.distance[quest]) / quests.error[quest]) ** 2)
+    return float(DEVIATION_COST * ((distance - quests.distance[quest]) / max(quests.error[quest], MIN_ERROR)) ** 2)
 
 
 @kernel(inline=True)
 def _add(scratch: _Scratch, count: np.int64, unitig: int, distance: int, before: int, cost: float) -> np.int64:
     state = scratch.states[count]
     state[_UNITIG], state[_DISTANCE], state[_BEFORE], state[_SLOT] = unitig, distance, before, 0
-    push(scratch.heap, int(cost * _COST_UNIT) << STATE_BITS | count)
+    push(scratch.heap, int(cost * _COST_UNIT) << STATE_BITS | int(count))
     return count + 1
 
 

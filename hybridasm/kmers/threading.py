@@ -80,7 +80,7 @@ def _thread(loom: Loom, reads: Sequences, drop: int, scratch: _Scratch, rows: ND
             return -1
         covered = np.int64(0)
         while covered + k <= len(codes):
-            at, unitig, position = _next_seed(loom.kmers, codes, covered, scratch)  # type: ignore[arg-type]
+            at, unitig, position = _next_seed(loom.kmers, codes, covered, scratch)
             if unitig == NONE:
                 break
             mirror = loom.graph.size[unitig >> 1] - 1 - position
@@ -100,7 +100,7 @@ def _thread(loom: Loom, reads: Sequences, drop: int, scratch: _Scratch, rows: ND
 
 
 @kernel
-def _next_seed(index: KmerIndex, codes: Codes, start: int, scratch: _Scratch) -> tuple[int, int, int]:
+def _next_seed(index: KmerIndex, codes: Codes, start: np.int64, scratch: _Scratch) -> tuple[np.int64, int, int]:
     """The first listed k-mer from `start` on: its position, and its unitig, or NONE, and position there."""
     batch = STRIDE
     while start + index.k <= len(codes):
@@ -115,7 +115,7 @@ def _next_seed(index: KmerIndex, codes: Codes, start: int, scratch: _Scratch) ->
                 if same == index.k:
                     return start + at, unitig, position
         start, batch = start + count, 7 * STRIDE
-    return 0, NONE, 0
+    return start, NONE, 0
 
 
 @kernel

@@ -10,6 +10,7 @@ from hybridasm.sequence.bases import UNKNOWN, Codes, Sequences, orient
 from hybridasm.sequence.kmers import end_kmers
 
 SLOTS_PER_TASK = 1 << 19
+"""Of the table: enough work to outweigh handing out the task."""
 _ONLY_BASE = np.array([-1, 0, 1, -1, 2, -1, -1, -1, 3, -1, -1, -1, -1, -1, -1, -1])
 """For a set of ways out, its base if there is just one."""
 

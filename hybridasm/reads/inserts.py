@@ -13,6 +13,7 @@ SAMPLE = 400_000
 MAX_INSERT = 60_000
 """Bases: more than a fosmid holds."""
 MIN_PAIRS = 10
+"""Fewer give no usable standard deviation."""
 MIN_SHARE = 0.03
 """Of the pairs. A smaller second population is the first one's tail, or chimeras."""
 APART = 3
@@ -20,6 +21,10 @@ APART = 3
 CLIP = 3.5
 """Standard deviations beyond which a pair is not of a population."""
 MIN_SPREAD = 5.0
+"""Bases. Amplicons have no spread, but an indel still moves a mate."""
+MIN_ROOM = 0.02
+"""Of the contigs' bases: the fewest places that an insert is taken to fit. One stray pair must not weigh as much
+as a population."""
 
 
 class Population(NamedTuple):
@@ -75,7 +80,7 @@ def _room_for(sizes: NDArray[np.int64], contig_lengths: NDArray[np.int64]) -> ND
     lengths = np.sort(contig_lengths)
     totals, shorter = offsets_of(lengths), np.searchsorted(lengths, sizes)
     room = totals[-1] - totals[shorter] - (len(lengths) - shorter) * (sizes - 1)
-    return np.maximum(room, totals[-1] / 50)  # One stray pair must not weigh as much as a population.
+    return np.maximum(room, MIN_ROOM * totals[-1])
 
 
 def _densest(spans: NDArray[np.int64], sizes: NDArray[np.int64], weights: NDArray[np.float64]) -> NDArray[np.bool_]:

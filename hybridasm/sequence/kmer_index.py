@@ -11,9 +11,11 @@ from hybridasm.sequence.bases import Sequences
 from hybridasm.sequence.kmers import NO_KMER, mix, roll_kmers, scaled
 
 STRIDE = 4
+"""K-mers per listed one. It quarters the table, and a match needs only three bases more than k."""
 MAX_COPIES = 16
 """Places listed for one k-mer, which bounds the work in a tandem repeat."""
 SLOTS_PER_ENTRY = 1.6
+"""Enough free slots that a search for an absent k-mer mostly stays within one cache line."""
 _PLACE_BITS = 41
 """A slot holds a fingerprint, then twice the position plus the strand, in this many bits."""
 _TILE_BITS = 7
@@ -39,8 +41,8 @@ def index_kmers(text: Sequences, k: int) -> KmerIndex:
 
 
 @kernel(inline=True)
-def _fingerprint(hashed: np.uint64) -> int:
-    return np.int64(hashed >> np.uint64(8) & np.uint64(0x3FFFFF) | np.uint64(1))  # type: ignore[return-value]
+def _fingerprint(hashed: np.uint64) -> np.int64:
+    return np.int64(hashed >> np.uint64(8) & np.uint64(0x3FFFFF) | np.uint64(1))
 
 
 @kernel(inline=True)

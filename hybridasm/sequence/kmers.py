@@ -30,13 +30,13 @@ def roll_kmers(codes: Codes, k: int, kmers: NDArray[np.int64]) -> int:
     Returns the number of positions.
     """
     mask, top = (1 << 2 * k) - 1, 2 * k - 2
-    forward = backward = 0
+    forward = backward = np.int64(0)
     first_whole = k - 1
     for at in range(len(codes)):
         code = np.int64(codes[at])
         first_whole = at + k if code == UNKNOWN else first_whole
-        forward = (forward << 2 | code & 3) & mask  # type: ignore[assignment]
-        backward = backward >> 2 | (~code & 3) << top  # type: ignore[assignment]
+        forward = (forward << 2 | code & 3) & mask
+        backward = backward >> 2 | (~code & 3) << top
         if at >= k - 1:
             kmer = min(2 * forward, 2 * backward + 1)
             kmers[np.uint64(at - k + 1)] = kmer if at >= first_whole else NO_KMER
