@@ -20,10 +20,12 @@ KNOTS = np.linspace(0.1, 0.9, 9)
 """GC shares between which the logarithm of the bias is linear."""
 STIFFNESS = 0.3
 """The weight of a flat curve against the data, in pairs of windows that differ by a whole knot."""
-OUTLIER = 0.3
-"""A pair whose log ratio is further than this from the curve counts for less: one side may be a repeat."""
-FITS = 3
-"""Each weighs the pairs by the one before."""
+MAX_GC_STEP = 0.08
+"""Neighbours that differ by more are often an rRNA operon and its flank, or two genomes."""
+OUTLIER = 0.7
+"""A pair whose log ratio is this far from the curve does not count: one side is a repeat, of two copies or more."""
+FITS = 6
+"""Each weighs the pairs by the curve before it. The first curve is flat."""
 
 
 class Tiles(NamedTuple):
@@ -56,11 +58,10 @@ def gc_bias(tiles: Tiles, depth: NDArray[np.float32], usable: NDArray[np.bool_])
     climbs = np.column_stack(
         [np.diff(np.interp(gc, KNOTS[at : at + 2], (0, 1)).mean(2))[:, 0] for at in range(len(KNOTS) - 1)]
     )
-    weights = np.ones(len(change))
+    slopes, alike = np.zeros(len(KNOTS) - 1), np.abs(np.diff(gc.mean(2))[:, 0]) <= MAX_GC_STEP
     for _ in range(FITS):
-        weighted = climbs.T * weights
+        weighted = climbs.T * alike * (1 - ((change - climbs @ slopes) / OUTLIER) ** 2).clip(0) ** 2
         slopes = np.linalg.solve(weighted @ climbs + STIFFNESS * np.eye(len(weighted)), weighted @ change)
-        weights = 1 / (1 + ((change - climbs @ slopes) / OUTLIER) ** 2)
     curve = np.append(0, np.cumsum(slopes))
     return np.exp(np.interp(tiles.gc, KNOTS, curve - np.interp(0.5, KNOTS, curve)), dtype=np.float32)
 
