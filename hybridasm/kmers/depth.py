@@ -5,12 +5,16 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from hybridasm.kmers.threading import Threads
+from hybridasm.kmers.threading import Loom, Threads, thread
 from hybridasm.kmers.unitigs import Unitigs
-from hybridasm.runtime.ragged import offsets_of
+from hybridasm.runtime.ragged import batches, offsets_of, owners_of, ranges
+from hybridasm.runtime.workers import Workers
+from hybridasm.sequence.bases import UNKNOWN, Sequences
 
 TILE = 32
 """Depth is kept for one k-mer in so many. It changes only where a read starts or ends."""
+BATCH = 4_000_000
+"""Bases that one task threads."""
 
 
 class DepthGraph(NamedTuple):
@@ -19,6 +23,48 @@ class DepthGraph(NamedTuple):
     unitigs: Unitigs
     depth: NDArray[np.float32]
     """Of the first k-mer of each tile of each unitig."""
+
+
+class Depths(NamedTuple):
+    """Sequence i has `depth[offsets[i] : offsets[i + 1]]`, a value for each step of bases that it begins."""
+
+    offsets: NDArray[np.int64]
+    depth: NDArray[np.float32]
+    """Of the k-mer that starts there: 0 if the graph lacks it, NaN if it holds an N or runs past the end."""
+
+
+def depth_along(sequences: Sequences, kmers: DepthGraph, loom: Loom, step: int, workers: Workers) -> Depths:
+    """The depth of every `step`-th k-mer of each sequence. `loom` is of the same graph."""
+    shared = (sequences, loom, tile_offsets(kmers.unitigs), kmers.depth, step)
+    parts = workers.map(_depth_of_batch, batches(sequences.offsets, BATCH), *shared, label="Measuring k-mer depth")
+    return Depths(offsets_of(-(-sequences.lengths // step)), np.concatenate([np.empty(0, np.float32), *parts]))
+
+
+def _depth_of_batch(
+    part: tuple[int, int],
+    sequences: Sequences,
+    loom: Loom,
+    tiles: NDArray[np.int64],
+    tile_depth: NDArray[np.float32],
+    step: int,
+) -> NDArray[np.float32]:
+    batch = sequences.take(np.arange(*part))
+    threads, offsets = thread(loom, batch), offsets_of(-(-batch.lengths // step))
+    firsts = -(-threads.read_at // step)
+    counts = -(-threads.read_end // step) - firsts
+    samples, held = ranges(firsts, counts), threads.where(owners_of(offsets_of(counts)))
+    unitig, along = held.unitig >> 1, held.first + samples * step - held.read_at
+    forward = np.where(held.unitig & 1, loom.graph.size[unitig] - 1 - along, along)
+    nearest = np.minimum(tiles[unitig] + (forward + TILE // 2) // TILE, tiles[unitig + 1] - 1)
+    depth = np.zeros(offsets[-1], np.float32)
+    depth[offsets[held.read] + samples] = tile_depth[nearest]
+
+    owner, unknown = owners_of(offsets), np.append(np.flatnonzero(batch.codes == UNKNOWN), len(batch.codes))
+    starts = batch.offsets[owner] + (np.arange(len(depth)) - offsets[owner]) * step
+    depth[starts + loom.kmers.k > np.minimum(unknown[np.searchsorted(unknown, starts)], batch.offsets[owner + 1])] = (
+        np.nan
+    )
+    return depth
 
 
 def tile_offsets(unitigs: Unitigs) -> NDArray[np.int64]:
