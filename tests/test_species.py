@@ -117,7 +117,12 @@ def test_chances_are_uniform_at_every_spread():
     chances = Tails.learn(differences[::2], sources[::2]).chance(differences[1::2], sources[1::2])
     for rows in (sources[1::2, 1] < 0.1, sources[1::2, 1] > 10):
         assert (chances[rows] < 0.05).mean() == pytest.approx(0.05, abs=0.015)
-    assert chances.min() > 0
+
+
+def test_chances_go_on_falling_beyond_the_pairs_learnt_from():
+    tails = Tails.learn(np.abs(np.random.default_rng(0).normal(size=2000)), np.ones((2000, 1)))
+    chances = tails.chance(np.array([0, 2, 5, 8, np.nan]), np.ones((5, 1)))
+    assert chances[0] == 1 and (np.diff(chances[:4]) < 0).all() and chances[2] < THRESHOLD and np.isnan(chances[4])
 
 
 @pytest.mark.parametrize("species", range(len(SPECIES)))

@@ -6,7 +6,11 @@ import numpy as np
 from numpy.typing import NDArray
 
 GROUP = 2000
-"""Pairs behind one distribution, so that it resolves chances well under the threshold."""
+"""Pairs behind one distribution, of which 20 lie in its far tail."""
+FAR_TAIL = 0.01
+"""Smaller chances are extrapolated: the few pairs out there are mostly repeats, and would set a floor."""
+MIN_DECADE = 0.9
+"""Spreads over which the far tail falls tenfold, at least: as a normal distribution's does from 10% to 1%."""
 STEPS = 200
 """Of the fit. The groups make up for what it has not reached by then."""
 OUTLIER = 9.0
@@ -38,13 +42,20 @@ class Tails(NamedTuple):
         return cls(weights, bounds, [np.sort(differences[group] / spread[group]) for group in groups])
 
     def chance(self, differences: NDArray[np.float64], sources: NDArray[np.float64]) -> NDArray[np.float64]:
-        """That pieces of one genome differ at least as much. It is never 0, and is NaN where the difference is."""
+        """That pieces of one genome differ at least as much. NaN where the difference is."""
         spread, chances = _spread(sources, self.weights), np.full(len(differences), np.nan)
         groups = np.where(np.isnan(differences), -1, np.searchsorted(self.bounds, spread, "right"))
         for group, scores in enumerate(self.scores):
             own = groups == group
-            chances[own] = 1 - np.searchsorted(scores, differences[own] / spread[own]) / (len(scores) + 1)
+            chances[own] = _upper_tail(scores, differences[own] / spread[own])
         return chances
+
+
+def _upper_tail(scores: NDArray[np.float64], values: NDArray[np.float64]) -> NDArray[np.float64]:
+    """The far tail goes on falling tenfold over the distance in which it last did."""
+    near, far = np.quantile(scores, [1 - 10 * FAR_TAIL, 1 - FAR_TAIL])
+    extrapolated = FAR_TAIL * 0.1 ** ((values - far).clip(0) / max(far - near, MIN_DECADE))
+    return np.where(values > far, extrapolated, 1 - np.searchsorted(scores, values) / len(scores))
 
 
 def _spread(sources: NDArray[np.float64], weights: NDArray[np.float64]) -> NDArray[np.float64]:
