@@ -13,10 +13,12 @@ from numpy.typing import NDArray
 from hybridasm.graph.bidirected import Graph
 
 
-def find_chimeric(graph: Graph, max_size: int, ratio: float, max_abundance: float) -> NDArray[np.bool_]:
-    """Which unitigs have at most `ratio` of a rival's abundance at each end."""
+def find_chimeric(
+    graph: Graph, max_size: int, ratio: float, max_abundance: float, margin: float = 0.0
+) -> NDArray[np.bool_]:
+    """Which unitigs have at most `ratio` of a rival's abundance, plus `margin`, at each end."""
     abundance = np.repeat(graph.abundance, 2)
     strongest = np.zeros(graph.ends.max(initial=0) + 1)
     np.maximum.at(strongest, graph.ends, abundance)
-    weak = (abundance <= ratio * strongest[graph.ends]).reshape(-1, 2).all(axis=1)
+    weak = (abundance <= ratio * strongest[graph.ends] + margin).reshape(-1, 2).all(axis=1)
     return weak & (graph.size <= max_size) & (graph.abundance <= max_abundance)

@@ -24,7 +24,9 @@ copy that differs out of a family of repeats."""
 ERROR_SIZE = 3
 """The longest such branch, in multiples of k: errors close together make one."""
 CHIMERA_RATIO = 0.25
-"""An edge of about two reads is chimeric if both its ends have a way on that is four times as deep."""
+"""A short edge can be chimeric only if both its ends have a way on that is four times as deep."""
+RECURRENCE = 0.02
+"""Reads that such an edge may have above the floor, per read of its rivals: in deep genomes the same error recurs."""
 
 log = logging.getLogger("hybridasm")
 
@@ -72,8 +74,8 @@ def _without_errors(reduced: Reduced, k: int) -> Reduced:
     rules = Rules(ERROR_SIZE * k, ERROR_SIZE * k, ERROR_RATIO, ERROR_FLOOR)
     while True:
         reduced = simplify(reduced, rules)
-        doomed = find_chimeric(reduced.graph, rules.max_bubble, CHIMERA_RATIO, ERROR_FLOOR)
-        doomed |= find_chimeric(reduced.graph, rules.max_bubble, ERROR_RATIO / 2, np.inf)
+        doomed = find_chimeric(reduced.graph, rules.max_bubble, CHIMERA_RATIO, np.inf)
+        doomed &= find_chimeric(reduced.graph, rules.max_bubble, RECURRENCE, np.inf, margin=ERROR_FLOOR)
         if not doomed.any():
             return reduced.keep(reduced.graph.is_linked() | (reduced.graph.size > rules.max_tip))
         reduced = reduced.keep(~doomed)
