@@ -25,6 +25,8 @@ MIN_SPREAD = 5.0
 MIN_ROOM = 0.02
 """Of the contigs' bases: the fewest places that an insert is taken to fit. One stray pair must not weigh as much
 as a population."""
+MAX_SHARED = 300
+"""Bases that the two ends of an unclosed circle may share: the largest k."""
 
 
 class Population(NamedTuple):
@@ -53,9 +55,12 @@ def measure_inserts(rows: ShortPlacements, first_read: int, contig_lengths: NDAr
         & ((rows.read[:-1] - first_read) % 2 == 0)
         & (rows.oriented[:-1] == rows.oriented[1:] ^ 1)
     )
-    spans = contig_lengths[rows.oriented[one] >> 1] - rows.shift[one + 1] - rows.shift[one]
+    lengths = contig_lengths[rows.oriented[one] >> 1]
+    spans = lengths - rows.shift[one + 1] - rows.shift[one]
     sizes = np.where(spans > 0, spans, rows.read_end[one].astype(np.int64) + rows.read_end[one + 1] - spans)
-    spans, sizes = spans[sizes <= MAX_INSERT], sizes[sizes <= MAX_INSERT]
+    spans, sizes, lengths = (column[sizes <= MAX_INSERT] for column in (spans, sizes, lengths))
+    straight = ~_across_joins(spans, sizes, lengths)
+    spans, sizes = spans[straight], sizes[straight]
     weights = 1 / _room_for(sizes, contig_lengths)
     weights /= max(weights.sum(), 1e-300)
 
@@ -73,6 +78,15 @@ def measure_inserts(rows: ShortPlacements, first_read: int, contig_lengths: NDAr
         found.append(Population(float(span), float(spread), float(weights[members].sum()), float(insert)))
         free &= ~members & (((spans > 0) != (span > 0)) | (sizes > APART * insert) | (sizes < insert / APART))
     return sorted(found, key=lambda population: -population.insert)
+
+
+def _across_joins(spans: NDArray[np.int64], sizes: NDArray[np.int64], lengths: NDArray[np.int64]) -> NDArray[np.bool_]:
+    """The pairs that are of the commonest kind if their contig is a circle. They seem to face the other way."""
+    if not len(spans):
+        return np.zeros(0, bool)
+    common = spans[_densest(spans, sizes, np.ones(len(spans)))]
+    excess, slack = lengths - np.abs(spans) - abs(common.mean()), CLIP * max(MIN_SPREAD, common.std())
+    return ((spans > 0) != (common[0] > 0)) & (excess >= -slack) & (excess <= slack + MAX_SHARED)
 
 
 def _room_for(sizes: NDArray[np.int64], contig_lengths: NDArray[np.int64]) -> NDArray[np.float64]:
