@@ -14,8 +14,8 @@ from hybridasm.species.composition import Counts, Stretches, count_4mers, distan
 from hybridasm.species.stretch_depth import TileDepths
 from hybridasm.species.tails import Tails
 
-THRESHOLD = 0.0005
-"""For the product of the two chances. About 2% of true links fall under it, as contigs tend to end at islands."""
+THRESHOLD = 0.001
+"""For the product of the two chances. Up to 3% of true links fall under it, as contigs tend to end at islands."""
 REACH = 50_000
 """Bases from an end that stand for it: more than most islands, and too few for depth to drift."""
 MIN_PIECE = 200
