@@ -20,6 +20,8 @@ def assemble(
     mp: Pairs = (),
     mp_interleaved: Paths = (),
     se: Paths = (),
+    clr: Paths = (),
+    contigs: StrPath | None = None,
     threads: int | None = None,
     tmp_dir: StrPath | None = None,
     keep_work: bool = False,
@@ -43,12 +45,14 @@ def assemble(
         mp=mp,
         mp_interleaved=mp_interleaved,
         se=se,
+        clr=clr,
+        contigs=contigs,
         threads=threads,
         tmp_dir=tmp_dir,
         keep_work=keep_work,
         stop_after=stop_after,
         **advanced,
     )
-    from hybridasm.pipeline import run
+    from hybridasm.runner import run
 
     return run(settings, command="hybridasm.assemble(...)")

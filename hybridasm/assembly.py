@@ -1,6 +1,6 @@
 """The value that goes from stage to stage."""
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from enum import IntEnum, IntFlag
 from typing import NamedTuple
 
@@ -22,6 +22,8 @@ class Flag(IntFlag):
 
     REPEAT_CUT = 1
     """An end was cut at a repeat that no read bridges."""
+    EDGE_CUT = 2
+    """An end was cut where the depth of the short reads' k-mers changes."""
 
 
 class Links(NamedTuple):
@@ -44,6 +46,63 @@ class Links(NamedTuple):
         return Links(self.source[kept], self.target[kept], self.overlap[kept])
 
 
+class Places(NamedTuple):
+    """Bases of the contigs that stay marked through edits."""
+
+    contig: NDArray[np.int64]
+    """-1 once the contig is gone."""
+    position: NDArray[np.int64]
+
+    def moved(self, contig: NDArray[np.int64], origin: np.ndarray, reverse: np.ndarray) -> "Places":
+        """Given for each old contig the new one, where its base 0 now is, and whether it runs backwards from there."""
+        contig, origin, reverse = (np.append(column, -1)[self.contig] for column in (contig, origin, reverse))
+        return Places(contig, np.where(reverse, origin - self.position, origin + self.position))
+
+
+class Candidates(NamedTuple):
+    """The links that scaffolding considered. Link i joins places 2i and 2i + 1."""
+
+    places: Places
+    libraries: NDArray[np.int64]
+    """A bit for each that supports it, by its number in `names`."""
+    support: NDArray[np.int64]
+    gap: NDArray[np.int64]
+    figures: NDArray[np.float64]
+    """A row of depth ratio, 4-mer distance and their two tail probabilities. NaN where not computed."""
+    verdict: NDArray[np.int64]
+    names: list[str]
+    paired: bool
+    """Whether any of those has pairs."""
+
+    @classmethod
+    def none(cls) -> "Candidates":
+        empty = np.empty(0, np.int64)
+        return cls(Places(empty, empty), empty, empty, empty, np.empty((0, 4)), empty, [], False)
+
+    def followed_by(self, other: "Candidates") -> "Candidates":
+        places = Places(*map(np.concatenate, zip(self.places, other.places, strict=True)))
+        columns = (np.concatenate(pair) for pair in zip(self[1:-2], other[1:-2], strict=True))
+        return Candidates._make([places, *columns, other.names, other.paired])
+
+
+class Verdict(IntEnum):
+    """What became of a link. The lower-case names appear in links.tsv."""
+
+    JOINED = 0
+    REPEAT = 1
+    """One side is a repeat."""
+    CONFLICT = 2
+    """An end has neighbours that exclude each other."""
+    OUTVOTED = 3
+    SPECIES = 4
+    """The two sides differ in depth and composition as one species' contigs seldom do."""
+    OTHER_BIN = 5
+    FURTHER = 6
+    """An end has a nearer neighbour."""
+    UNCONFIRMED = 7
+    """It rests on one long read, and the short-read graph has no such way."""
+
+
 @dataclass(frozen=True)
 class Assembly:
     """Contigs and what is known of them, a row each. A stage returns a new one."""
@@ -58,6 +117,7 @@ class Assembly:
     """Reads that cross a circle's join; 0 for linear contigs."""
     flags: NDArray[np.int64]
     links: Links
+    candidates: Candidates = field(default_factory=Candidates.none)
 
     def __post_init__(self) -> None:
         columns = (self.sequences.lengths, self.depth, self.circular, self.join_reads, self.flags)
@@ -92,7 +152,7 @@ class Assembly:
         renamed[2 * indices + 1] = 2 * np.arange(len(indices)) + 1
         links = Links(renamed[self.links.source], renamed[self.links.target], self.links.overlap)
         return replace(
-            self,
+            self.with_places_moved(renamed[::2] >> 1, 0 * renamed[::2], 0 * renamed[::2]),
             sequences=self.sequences.take(indices),
             ids=self.ids[indices],
             depth=self.depth[indices],
@@ -102,16 +162,23 @@ class Assembly:
             links=links.where((links.source >= 0) & (links.target >= 0)),
         )
 
+    def with_places_moved(self, contig: NDArray[np.int64], origin: np.ndarray, reverse: np.ndarray) -> "Assembly":
+        """See `Places.moved`."""
+        return self.with_places(self.candidates.places.moved(contig, origin, reverse))
+
+    def with_places(self, places: Places) -> "Assembly":
+        return replace(self, candidates=self.candidates._replace(places=places))
+
     def followed_by(self, other: "Assembly") -> "Assembly":
         """These contigs and then the other's, under new ids."""
         shifted = Links(other.links.source + 2 * len(self), other.links.target + 2 * len(self), other.links.overlap)
-        offsets = np.append(self.sequences.offsets, other.sequences.offsets[1:] + self.sequences.offsets[-1])
         return Assembly(
-            Sequences(np.append(self.sequences.codes, other.sequences.codes), offsets),
+            Sequences.join([self.sequences, other.sequences]),
             ids=np.append(self.ids, self.ids.max(initial=-1) + 1 + np.arange(len(other))),
             depth=np.append(self.depth, other.depth),
             circular=np.append(self.circular, other.circular),
             join_reads=np.append(self.join_reads, other.join_reads),
             flags=np.append(self.flags, other.flags),
             links=Links(*map(np.concatenate, zip(self.links, shifted, strict=True))),
+            candidates=self.candidates,
         )

@@ -113,12 +113,14 @@ def hybridasm() -> None:
 @hybridasm.command(cls=Command, params=_advanced_options())
 @click.option("-o", "--out", required=True, metavar="FOLDER", help="New, empty, or holding an earlier run.")
 @click.option("--hifi", cls=FilesOption, help="PacBio HiFi reads; - is standard input. Several files co-assemble.")
-@click.option("--ont", cls=FilesOption, help="Nanopore reads with up to 5% errors (R10), in the same forms.")
+@click.option("--ont", cls=FilesOption, help="Nanopore reads. Those with over 5% errors (R9) need --pe or --contigs.")
+@click.option("--clr", cls=FilesOption, help="PacBio CLR reads, with --pe or --contigs.")
 @click.option("--pe", cls=PairOption, help="One library of paired-end short reads. Repeatable.")
 @click.option("--pe-interleaved", cls=FilesOption, help="The same with mates in turn, one library a file.")
 @click.option("--mp", cls=PairOption, help="One library of mate pairs. Repeatable.")
 @click.option("--mp-interleaved", cls=FilesOption, help="The same with mates in turn, one library a file.")
 @click.option("--se", cls=FilesOption, help="Short reads without mates.")
+@click.option("--contigs", metavar="FILE", help="Start from these contigs instead of assembling.")
 @_threads_option
 @click.option(
     "--tmp-dir", metavar="FOLDER", help="Where to keep the packed reads. Default: work/ in the output folder."
@@ -128,12 +130,12 @@ def hybridasm() -> None:
 @_version_option
 @click.pass_obj
 def assemble(command: str, /, **options: Any) -> None:
-    """Assemble reads into polished contigs.
+    """Assemble reads into polished contigs and scaffolds.
 
     Running the same command again resumes from the last finished stage.
     """
     settings = Settings.of(**options)
-    from hybridasm.pipeline import run
+    from hybridasm.runner import run
 
     run(settings, command)
 

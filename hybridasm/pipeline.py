@@ -1,146 +1,188 @@
-"""A run from start to end: its output folder, its log and its checkpoints."""
+"""The method: each stage with its name, its work, the stages it needs and the options that affect it.
 
-import logging
-import platform
+    long reads  -> sketch -> draft -> polish --+
+                                               +-> contigs -> scaffolds
+    short reads -> graph -> disentangle -------+
+"""
+
 from collections.abc import Callable
-from pathlib import Path
-from typing import NamedTuple
+from dataclasses import replace
+from typing import Any, NamedTuple
 
 import numpy as np
 
-from hybridasm import __version__
 from hybridasm.assembly import Assembly
-from hybridasm.reads.ingest import check_readable
-from hybridasm.reads.kinds import Kind, ReadFile
+from hybridasm.formats.contigs import read_contigs
+from hybridasm.joining.circles import prove_circles
+from hybridasm.joining.survey import Reads, Surveyor
 from hybridasm.reads.screening import ingest_usable
-from hybridasm.reads.short_ingest import check_libraries, ingest_short
+from hybridasm.reads.short_ingest import ingest_short
 from hybridasm.reads.store import ReadStore
-from hybridasm.result import Result
 from hybridasm.runtime.checkpoints import Checkpoints, Stage, file_identity
-from hybridasm.runtime.log import logging_to_console, logging_to_file
-from hybridasm.runtime.output_folder import OutputFolder
-from hybridasm.runtime.progress import progress_bar
-from hybridasm.runtime.resources import Meter, available_threads
 from hybridasm.runtime.workers import Workers
 from hybridasm.settings import Settings
-from hybridasm.stages.dbg.assembler import build_graph, disentangle
+from hybridasm.stages.dbg.assembler import ShortGraph, build_graph, disentangle
 from hybridasm.stages.mdbg.assembler import assemble_draft
 from hybridasm.stages.mdbg.survey import SketchedReads, sketch_reads
 from hybridasm.stages.polish.long_reads import polish
-from hybridasm.stages.report.outputs import OUTPUTS, output_writers
+from hybridasm.stages.polish.short_reads import polish_with_short_reads
 from hybridasm.stages.report.statistics import Totals
-
-log = logging.getLogger("hybridasm")
+from hybridasm.stages.scaffold.edges import correct_edges
+from hybridasm.stages.scaffold.merging import merge_contigs
+from hybridasm.stages.scaffold.scaffolder import scaffold
 
 
 class Plan(NamedTuple):
-    """The stages that a run looks at. The others run when these need them."""
+    """The stage that a run looks at. The others run when it needs them."""
 
     last: Stage[Assembly]
     why_empty: Callable[[], str]
 
 
-def plan(files: list[ReadFile], settings: Settings, checkpoints: Checkpoints, workers: Workers) -> Plan:
-    """The method: each stage with its name, its work, the stages it needs and the options that affect it."""
-    if settings.libraries:
-        return _plan_short(settings, checkpoints, workers)
-    store = checkpoints.folder_stage(
-        "reads",
-        lambda folder: ingest_usable(files, folder, workers),
-        ReadStore,
-        options=[(file.kind, file_identity(file.path)) for file in files],
-        describe=_describe_store,
-    )
-    sketched = checkpoints.stage(
-        "sketch",
-        lambda store: sketch_reads(store, settings.minimizers, workers),
-        needs=[store],
-        options=settings.minimizers,
-        describe=_describe_sketch,
-    )
+class _Sources(NamedTuple):
+    """The stages that later ones draw on, or None where the run has no such reads."""
+
+    short: Stage[ReadStore] | None
+    long: Stage[ReadStore] | None
+    sketched: Stage[SketchedReads] | None
+    graph: Stage[ShortGraph] | None
+
+
+class _Context(NamedTuple):
+    """Their values, and the tools of a run."""
+
+    reads: Reads
+    graph: ShortGraph | None
+    settings: Settings
+    surveyor: Surveyor
+    workers: Workers
+
+
+def plan(settings: Settings, checkpoints: Checkpoints, workers: Workers) -> Plan:
+    sources, surveyor = _plan_sources(settings, checkpoints, workers), Surveyor(workers)
+
+    def stage(name: str, work: Callable[..., Assembly], after: list[Stage[Any] | None], options: object) -> Stage[Assembly]:
+        def compute(short: Any, long: Any, sketched: Any, graph: Any, *values: Any) -> Assembly:
+            reads = Reads(short, long, sketched and sketched.sketch, sketched and sketched.scheme)
+            return work(_Context(reads, graph, settings, surveyor, workers), *values)
+
+        return checkpoints.stage(name, compute, needs=[*sources, *after], options=options, describe=_describe_assembly)
+
+    edge_ratio = settings.scaffolds.edge_depth_ratio
+    if settings.contigs:
+        given = checkpoints.stage(
+            "given contigs",
+            lambda: Assembly.of(read_contigs(settings.contigs, workers)),
+            options=file_identity(settings.contigs),
+            describe=_describe_assembly,
+        )
+        contigs = stage("contigs", _improve, [given], edge_ratio)
+    else:
+        from_long = sources.long and _plan_long_contigs(sources, settings, checkpoints, workers)
+        from_short = sources.short and checkpoints.stage(
+            "disentangle",
+            lambda store, graph: disentangle(graph, store, not settings.short.no_disentangle, workers),
+            needs=[sources.short, sources.graph],
+            options=settings.short,
+            describe=_describe_assembly,
+        )
+        contigs = stage("contigs", _combine, [from_long, from_short], edge_ratio) if from_short else from_long
+    scaffolds = stage("scaffolds", _scaffold, [contigs], settings.scaffolds)
+    last = {"contigs": contigs, "scaffolds": scaffolds, None: scaffolds}[settings.stop_after]
+    return Plan(last, lambda: _why_empty(sources, settings))
+
+
+def _plan_sources(settings: Settings, checkpoints: Checkpoints, workers: Workers) -> _Sources:
+    short = long = sketched = graph = None
+    if files := settings.long_files:
+        alone = not settings.libraries and not settings.contigs
+        long = checkpoints.folder_stage(
+            "reads",
+            lambda folder: ingest_usable(files, folder, workers, alone),
+            ReadStore,
+            options=[alone, *((file.kind, file_identity(file.path)) for file in files)],
+            describe=_describe_store,
+        )
+        sketched = checkpoints.stage(
+            "sketch",
+            lambda store: sketch_reads(store, settings.minimizers, workers),
+            needs=[long],
+            options=settings.minimizers,
+            describe=_describe_sketch,
+        )
+    if libraries := settings.libraries:
+        short = checkpoints.folder_stage(
+            "short reads",
+            lambda folder: ingest_short(libraries, folder, workers),
+            ReadStore,
+            options=[(library.kind, *map(file_identity, library.paths)) for library in libraries],
+            describe=_describe_store,
+        )
+        graph = checkpoints.stage(
+            "graph",
+            lambda store: build_graph(store, settings, workers),
+            needs=[short],
+            options=(settings.short.min_k, settings.short.max_k, settings.minimizers.abundance_ratio),
+            describe=lambda graph: _describe_assembly(Assembly.of(graph.contigs)),
+        )
+    return _Sources(short, long, sketched, graph)
+
+
+def _plan_long_contigs(sources: _Sources, settings: Settings, checkpoints: Checkpoints, workers: Workers) -> Stage[Assembly]:
     draft = checkpoints.stage(
         "draft",
         lambda store, reads: assemble_draft(store, reads, settings.minimizers, workers),
-        needs=[store, sketched],
+        needs=[sources.long, sources.sketched],
         options=settings.minimizers,
         describe=_describe_assembly,
     )
-    polished = checkpoints.stage(
+    return checkpoints.stage(
         "polish",
         lambda store, reads, draft: polish(draft, store, reads.sketch, reads.scheme, workers),
-        needs=[store, sketched, draft],
+        needs=[sources.long, sources.sketched, draft],
         describe=_describe_assembly,
     )
-    return Plan(polished, lambda: _why_empty(sketched.value, settings.minimizers.min_k_prime))
 
 
-def _plan_short(settings: Settings, checkpoints: Checkpoints, workers: Workers) -> Plan:
-    store = checkpoints.folder_stage(
-        "short reads",
-        lambda folder: ingest_short(settings.libraries, folder, workers),
-        ReadStore,
-        options=[(library.kind, *map(file_identity, library.paths)) for library in settings.libraries],
-        describe=_describe_store,
-    )
-    graph = checkpoints.stage(
-        "graph",
-        lambda store: build_graph(store, settings, workers),
-        needs=[store],
-        options=(settings.short.min_k, settings.short.max_k, settings.minimizers.abundance_ratio),
-        describe=lambda graph: _describe_assembly(Assembly.of(graph.contigs)),
-    )
-    contigs = checkpoints.stage(
-        "disentangle",
-        lambda store, graph: disentangle(graph, store, not settings.short.no_disentangle, workers),
-        needs=[store, graph],
-        options=settings.short,
-        describe=_describe_assembly,
-    )
-    return Plan(contigs, lambda: "too few k-mers were read twice. No genome was sequenced deeply enough.")
+def _combine(run: _Context, long: Assembly | None, short: Assembly) -> Assembly:
+    assert run.graph
+    contigs = correct_edges(short, run.graph.kmers, run.settings.scaffolds.edge_depth_ratio, run.workers)
+    import os
+    if long:
+        long = long.take(np.flatnonzero(long.depth >= float(os.environ.get("MIND", 0))))
+        contigs = merge_contigs(_polish(run, long), contigs, run.workers)
+    return _measure(run, contigs)
 
 
-@logging_to_console()
-def run(settings: Settings, command: str) -> Result:
-    """Check the inputs, take the output folder and assemble. `command` is for the log."""
-    files = [ReadFile(path, Kind.HIFI) for path in settings.hifi] + [ReadFile(path, Kind.ONT) for path in settings.ont]
-    check_readable(settings.inputs)
-    check_libraries(settings.libraries)
-    threads = settings.threads or available_threads()
-    with OutputFolder(settings.out, list(OUTPUTS), settings.inputs) as out, logging_to_file(out.log):
-        log.info("hybridasm %s, %d thread%s", __version__, threads, "" if threads == 1 else "s")
-        log.debug("Command: %s", command)
-        log.debug("In %s, with Python %s: %r", Path.cwd(), platform.python_version(), settings)
-        checkpoints = Checkpoints(out.work, settings.tmp_dir)
-        with Meter() as meter, progress_bar() as report, Workers(threads, report) as workers:
-            totals = _complete(plan(files, settings, checkpoints, workers), settings, out)
-        if not settings.keep_work:
-            checkpoints.remove()
-        result = Result(out.path, **totals._asdict())
-        log.info("Done: %s is ready (%s)", result.fasta, meter)
-    return result
+def _improve(run: _Context, contigs: Assembly) -> Assembly:
+    if run.graph:
+        contigs = correct_edges(_polish(run, contigs), run.graph.kmers, run.settings.scaffolds.edge_depth_ratio, run.workers)
+    return _measure(run, contigs)
 
 
-def _complete(stages: Plan, settings: Settings, out: OutputFolder) -> Totals:
-    """Bring the outputs up to date."""
-    counts = out.finished(stages.last.key)
-    # A run that keeps its work must make any checkpoint that is gone, and an empty one must say why it is empty.
-    if counts and counts["contigs"] and not settings.keep_work:
-        totals = Totals(**counts)
-        log.info("This run is already finished, and its inputs, options and outputs are unchanged: %s", totals)
-        return totals
-    out.remove_outputs()
-    assembly = stages.last.value
-    if not len(assembly):
-        log.warning("Nothing was assembled: %s", stages.why_empty())
-    with Meter() as meter:
-        totals = Totals.of(assembly)
-        out.publish(output_writers(assembly), stages.last.key, totals._asdict())
-    log.info("report: %s (%s)", ", ".join(OUTPUTS), meter)
-    return totals
+def _scaffold(run: _Context, contigs: Assembly) -> Assembly:
+    survey, kmers = run.surveyor.survey(contigs, run.reads), run.graph and run.graph.kmers
+    scaffolds = scaffold(contigs, survey, kmers, run.settings.scaffolds, run.workers)
+    if scaffolds.sequences is contigs.sequences:
+        return scaffolds
+    return _measure(run, _polish(run, scaffolds) if run.reads.long else scaffolds)
 
 
-def _why_empty(reads: SketchedReads, min_k_prime: int) -> str:
-    minimizers = np.diff(reads.sketch.offsets)
+def _polish(run: _Context, assembly: Assembly) -> Assembly:
+    if not (run.graph and run.reads.short):
+        return assembly
+    return polish_with_short_reads(assembly, run.graph.kmers, run.reads.short, run.workers)
+
+
+def _measure(run: _Context, assembly: Assembly) -> Assembly:
+    survey = run.surveyor.survey(assembly, run.reads)
+    return prove_circles(replace(assembly, depth=survey.depth), survey)
+
+
+def _why_empty(sources: _Sources, settings: Settings) -> str:
+    if sources.short or not sources.sketched:
+        return "too few k-mers were read twice. No genome was sequenced deeply enough."
+    minimizers, min_k_prime = np.diff(sources.sketched.value.sketch.offsets), settings.minimizers.min_k_prime
     usable = int((minimizers >= min_k_prime).sum())
     if 2 * usable <= len(minimizers):
         return (

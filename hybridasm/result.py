@@ -29,5 +29,17 @@ class Result:
         return self.folder / "assembly.gfa"
 
     @property
+    def contigs_fasta(self) -> Path:
+        return self.folder / "contigs.fasta"
+
+    @property
+    def agp(self) -> Path:
+        return self.folder / "assembly.agp"
+
+    @property
+    def links(self) -> Path:
+        return self.folder / "links.tsv"
+
+    @property
     def log(self) -> Path:
         return self.folder / "hybridasm.log"

@@ -7,7 +7,7 @@ from numbers import Integral, Real
 from pathlib import Path
 from typing import Any
 
-from hybridasm.reads.kinds import Kind, Library
+from hybridasm.reads.kinds import Kind, Library, ReadFile
 from hybridasm.runtime.errors import UsageError
 
 StrPath = str | os.PathLike[str]
@@ -17,7 +17,7 @@ Pairs = Iterable[StrPath] | Iterable[Iterable[StrPath]]
 
 STANDARD_INPUT = Path("-")
 
-STOPS = ("contigs",)
+STOPS = ("contigs", "scaffolds")
 """What --stop-after may name, in the order of the run."""
 
 MINIMIZER_LENGTHS = range(11, 32, 2)
@@ -113,6 +113,27 @@ class ShortReadSettings:
 
 
 @dataclass(frozen=True)
+class ScaffoldSettings:
+    """The parameters of scaffolding."""
+
+    no_species_filter: bool = _advanced_flag("Do not test links by depth and composition.")
+    species_threshold: float | None = _advanced(
+        None, float, "A link is rejected if its two tail probabilities multiply to less. The paper has 0.05."
+    )
+    min_link_support: int = _advanced(2, int, "Distinct fragments that make a link.")
+    scaffold_rounds: int = _advanced(5, int, "Most rounds of layout.")
+    edge_depth_ratio: float = _advanced(1.5, float, "An end is cut off if its depth differs so much from the median.")
+
+    def __post_init__(self) -> None:
+        if self.species_threshold is not None:
+            _require_share("species_threshold", self.species_threshold)
+        _require_count("min_link_support", self.min_link_support, 1)
+        _require_count("scaffold_rounds", self.scaffold_rounds, 1)
+        ratio = self.edge_depth_ratio
+        _require(isinstance(ratio, Real) and ratio > 1, "edge_depth_ratio", ratio, "above 1")
+
+
+@dataclass(frozen=True)
 class Settings:
     """Everything that a user asks of a run. A field whose default is a dataclass is a group of advanced options."""
 
@@ -124,6 +145,8 @@ class Settings:
     mp: tuple[tuple[Path, ...], ...] = ()
     mp_interleaved: tuple[Path, ...] = ()
     se: tuple[Path, ...] = ()
+    clr: tuple[Path, ...] = ()
+    contigs: Path | None = None
     threads: int | None = None
     """None is as many as the process may use."""
     tmp_dir: Path | None = None
@@ -131,15 +154,21 @@ class Settings:
     stop_after: str | None = None
     minimizers: MinimizerSettings = MinimizerSettings()
     short: ShortReadSettings = ShortReadSettings()
+    scaffolds: ScaffoldSettings = ScaffoldSettings()
 
     def __post_init__(self) -> None:
-        if not self.inputs:
+        if not self.long_files and not self.libraries:
             raise UsageError("No reads were given. Name them with --hifi, --ont, --pe or --se.")
         if self.inputs.count(STANDARD_INPUT) > 1:
             raise UsageError("Standard input (-) can be read only once.")
         if self.threads is not None:
             _require_count("threads", self.threads, 1)
         _require(self.stop_after in (None, *STOPS), "stop_after", self.stop_after, "one of " + ", ".join(STOPS))
+
+    @property
+    def long_files(self) -> list[ReadFile]:
+        kinds = ((self.hifi, Kind.HIFI), (self.ont, Kind.ONT), (self.clr, Kind.CLR))
+        return [ReadFile(path, kind) for paths, kind in kinds for path in paths]
 
     @property
     def libraries(self) -> list[Library]:
@@ -154,8 +183,9 @@ class Settings:
 
     @property
     def inputs(self) -> list[Path]:
-        """Every read file, long reads first."""
-        return [*self.hifi, *self.ont, *(path for library in self.libraries for path in library.paths)]
+        """Every file of sequences."""
+        short = (path for library in self.libraries for path in library.paths)
+        return [*(file.path for file in self.long_files), *short, *([self.contigs] if self.contigs else [])]
 
     @classmethod
     def of(cls, out: StrPath, tmp_dir: StrPath | None = None, **options: Any) -> "Settings":
@@ -163,10 +193,12 @@ class Settings:
         for name, group in _advanced_groups().items():
             given = [setting.name for setting in fields(group) if setting.name in options]
             options[name] = group(**{setting: options.pop(setting) for setting in given})
-        for name in ("hifi", "ont", "pe_interleaved", "mp_interleaved", "se"):
+        for name in ("hifi", "ont", "clr", "pe_interleaved", "mp_interleaved", "se"):
             options[name] = _paths(options.get(name, ()))
         for name in ("pe", "mp"):
             options[name] = _pairs(name, options.get(name, ()))
+        if options.get("contigs") is not None:
+            options["contigs"] = Path(options["contigs"])
         if not os.fspath(out):
             raise UsageError("The output folder's name is empty. Give one with -o.")
         return cls(Path(out), tmp_dir=Path(tmp_dir) if tmp_dir else None, **options)

@@ -1,11 +1,13 @@
 """Replacements of stretches of contigs."""
 
 from collections.abc import Iterable
+from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
+from hybridasm.assembly import Assembly
 from hybridasm.runtime.ragged import offsets_of
 from hybridasm.sequence.bases import Sequences
 
@@ -28,6 +30,16 @@ class Edits(NamedTuple):
 
     def take(self, rows: NDArray[np.int64]) -> "Edits":
         return Edits(self.contig[rows], self.start[rows], self.end[rows], self.bases.take(rows))
+
+
+def edit_assembly(assembly: Assembly, edits: Edits) -> Assembly:
+    """With its marked places moved along."""
+    contigs, places = assembly.sequences, assembly.candidates.places
+    edits = _without_overlaps(contigs, edits)
+    starts, growth = contigs.offsets[edits.contig] + edits.start, offsets_of(edits.bases.lengths - (edits.end - edits.start))
+    first, own = (np.searchsorted(starts, contigs.offsets[places.contig] + at) for at in (0, places.position))
+    moved = assembly.with_places(places._replace(position=places.position + growth[own] - growth[first]))
+    return replace(moved, sequences=apply_edits(contigs, edits))
 
 
 def apply_edits(contigs: Sequences, edits: Edits) -> Sequences:

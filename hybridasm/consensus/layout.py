@@ -7,12 +7,13 @@ from numpy.typing import NDArray
 
 from hybridasm.reads.anchored import Pieces, lay_pieces
 from hybridasm.reads.contig_index import unroll
+from hybridasm.reads.kinds import Kind
 from hybridasm.reads.placement import Placements
 from hybridasm.runtime.kernel import kernel
 from hybridasm.sequence.bases import Sequences
 
 LANES = 4
-"""Reads err in their own way for each kind and strand. A read's lane is 2 * kind + strand."""
+"""Reads err in their own way for each kind and strand. A lane is the strand, plus 2 unless the read is HiFi."""
 MARGIN = 2000
 """Bases seen beyond a circle's join or a partition's edge, so that reads have anchors on both sides."""
 TILE = 250
@@ -52,7 +53,7 @@ def lay_out(
     long_enough = placements.contig_end - placements.contig_start >= MIN_BORROWED
     order = np.lexsort((-placements.matched_share, clipped))
     placements = placements.where(order[(~clipped | long_enough)[order]])
-    lanes = 2 * kinds[placements.read].astype(np.int64) + placements.strand
+    lanes = 2 * (kinds[placements.read] != Kind.HIFI).astype(np.int64) + placements.strand
     pieces = lay_pieces(placements, text.offsets, margins)
     borrowed = (placements.clipped_left | placements.clipped_right)[pieces.row]
     # Each contig's tiles are shifted by its number, so that no two contigs share one.

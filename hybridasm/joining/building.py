@@ -1,9 +1,6 @@
 """Spells scaffolds from their contigs and fillings."""
 
-from typing import NamedTuple
-
 import numpy as np
-from numpy.typing import NDArray
 
 from hybridasm.assembly import Assembly, Circular, Links
 from hybridasm.joining.gaps import Fills, Gaps
@@ -13,14 +10,6 @@ from hybridasm.sequence.bases import UNKNOWN, Sequences
 
 MIN_GAP = 10
 """Unknown bases in a gap that is open though its sides seem to touch."""
-
-
-class Built(NamedTuple):
-    assembly: Assembly
-    oriented: NDArray[np.int64]
-    """For each oriented contig, the oriented scaffold that runs the same way."""
-    end: NDArray[np.int64]
-    """Where along that it ends."""
 
 
 def leave_open(gaps: Gaps, fills: Fills) -> Fills:
@@ -38,7 +27,7 @@ def filled_only(joins: Joins, gaps: Gaps, fills: Fills) -> Joins:
     return joins.without(np.delete(gaps.left, fills.gap))
 
 
-def build_scaffolds(assembly: Assembly, joins: Joins, gaps: Gaps, fills: Fills) -> Built:
+def build_scaffolds(assembly: Assembly, joins: Joins, gaps: Gaps, fills: Fills) -> Assembly:
     """Only the joins that have a filling are made."""
     joins = filled_only(joins, gaps, fills)
     lengths, left, right = assembly.sequences.lengths, gaps.left[fills.gap], gaps.right[fills.gap]
@@ -67,7 +56,10 @@ def build_scaffolds(assembly: Assembly, joins: Joins, gaps: Gaps, fills: Fills) 
     links = links.where((joins.partner[links.source] < 0) & (joins.partner[links.target ^ 1] < 0))
     flags = np.zeros(len(firsts), np.int64)
     np.bitwise_or.at(flags, owners, assembly.flags[steps >> 1])
-    joined = Assembly(
+    reverse = layout.oriented[::2] & 1
+    origin = np.where(reverse, end[1::2] - 1 + trim[1::2], end[::2] + trim[::2] - lengths)
+    places = assembly.candidates.places.moved(layout.oriented[::2] >> 1, origin, reverse)
+    return Assembly(
         scaffolds,
         ids=assembly.ids[firsts],
         depth=layout.mean(assembly.depth, lengths),
@@ -75,5 +67,5 @@ def build_scaffolds(assembly: Assembly, joins: Joins, gaps: Gaps, fills: Fills) 
         join_reads=np.where(paths.circular, joins.support[steps[paths.offsets[1:] - 1]], assembly.join_reads[firsts]),
         flags=flags,
         links=Links(layout.oriented[links.source], layout.oriented[links.target], links.overlap),
+        candidates=assembly.candidates._replace(places=places),
     )
-    return Built(joined, layout.oriented, end)

@@ -15,6 +15,8 @@ MAX_LAG = 3
 """A mark is linked to this many of those after it, so that one wrong mark between does not hide a link."""
 READ_SPREAD = 3.0
 """Bases by which any distance within a read is uncertain."""
+UNANCHORED = 1000
+"""Bases over which a long read drifts in addition to a gap, since its last matches lie further in."""
 MIN_FOOTING = 30
 """Bases that a mate needs on a contig to be placed there."""
 SHARED_ERROR = 0.12
@@ -57,6 +59,10 @@ class _Links(NamedTuple):
         return _Links._make(column[rows] for column in self)
 
 
+def library_bit(number: int) -> int:
+    return 1 << min(number, 62)
+
+
 def linking_only(evidence: Evidence) -> Evidence:
     """Without the fragments that lie within one contig as expected, or have a single mark."""
     marks = evidence.marks
@@ -78,7 +84,7 @@ def find_bundles(libraries: list[Evidence], layout: Layout, anchors: NDArray[np.
             oriented=layout.oriented[marks.oriented], shift=marks.shift - layout.start[marks.oriented]
         )
         for links, population in _links(evidence, marks.where(anchors[marks.oriented >> 1]), layout.lengths):
-            parts.append(_bundle(links, population, layout.lengths, 1 << min(number, 62)))
+            parts.append(_bundle(links, population, layout.lengths, library_bit(number)))
     return _pool(Bundles.join(parts))
 
 
@@ -91,7 +97,7 @@ def _links(evidence: Evidence, marks: Marks, lengths: NDArray[np.int64]) -> list
     within = one.read == other.read
 
     before, after = one.where(within), other.where(within)
-    spread = READ_SPREAD + evidence.drift * np.abs(after.start - before.end)
+    spread = READ_SPREAD + evidence.drift * (np.abs(after.start - before.end) + UNANCHORED)
     links = _between(before, after, 0.0, spread, lengths)
     apart = (before.oriented != after.oriented) | (
         np.abs(after.shift - before.shift) > lengths[after.oriented >> 1] / 2

@@ -8,12 +8,12 @@ Neighbours that would have to lie in the same place show that an end is in a rep
 
 import logging
 from collections.abc import Callable
-from enum import IntEnum
 from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
+from hybridasm.assembly import Verdict
 from hybridasm.graph.bidirected import NONE
 from hybridasm.joining.bundles import MAX_OVERLAP, Bundles, find_bundles, linking_only
 from hybridasm.joining.evidence import Evidence
@@ -40,22 +40,6 @@ MAX_PASSES = 4
 log = logging.getLogger("hybridasm")
 
 
-class Verdict(IntEnum):
-    """What became of a link. The lower-case names appear in links.tsv."""
-
-    JOINED = 0
-    REPEAT = 1
-    """One side is a repeat."""
-    CONFLICT = 2
-    """An end has neighbours that exclude each other."""
-    OUTVOTED = 3
-    SPECIES = 4
-    """The two sides differ in depth and composition as one species' contigs seldom do."""
-    OTHER_BIN = 5
-    FURTHER = 6
-    """An end has a nearer neighbour."""
-
-
 class Contigs(NamedTuple):
     lengths: NDArray[np.int64]
     depth: NDArray[np.float64]
@@ -74,64 +58,74 @@ class Round(NamedTuple):
     verdicts: NDArray[np.int64]
 
 
+class Terms(NamedTuple):
+    """What one round admits."""
+
+    shortest: int
+    """Bases. Shorter scaffolds are ignored."""
+    support: int = MIN_SUPPORT
+    lone_reads: int = 0
+    """A bit for each library of which one read makes a link, which the caller must then confirm."""
+
+
 def lay_out(
-    contigs: Contigs, libraries: list[Evidence], shortest: list[int], test: Test | None = None
+    contigs: Contigs, libraries: list[Evidence], terms: list[Terms], test: Test | None = None
 ) -> tuple[Joins, list[Round]]:
-    """A round for each length in `shortest`, under which scaffolds are ignored."""
     libraries = [linking_only(evidence) for evidence in libraries]
     joins, rounds = Joins.none(len(contigs.lengths)), []
-    for number, cutoff in enumerate(shortest):
+    were_repeats = np.zeros(len(contigs.lengths), bool)
+    for number, own in enumerate(terms):
         layout = Layout.of(joins, contigs.lengths)
-        rounds.append(_decide(contigs, libraries, layout, cutoff, test))
+        rounds.append(_decide(contigs, libraries, layout, own, test, were_repeats))
         chosen, ends = rounds[-1].bundles.where(rounds[-1].verdicts == Verdict.JOINED), layout.paths.last_steps
         joins = joins.adding(ends[chosen.left], ends[chosen.right], np.rint(chosen.gap), chosen.error, chosen.support)
-        log.debug(
-            "From %d bases: %s",
-            cutoff,
-            {Verdict(v).name: int(n) for v, n in enumerate(np.bincount(rounds[-1].verdicts))},
-        )
-        if not len(chosen.gap) and cutoff == max(shortest[number:]):
+        log.debug("From %d bases: %d joins of %d links", own.shortest, len(chosen.gap), len(rounds[-1].verdicts))
+        if not len(chosen.gap) and set(terms[number:]) == {own}:
             break
     return joins, rounds
 
 
-def _decide(contigs: Contigs, libraries: list[Evidence], layout: Layout, cutoff: int, test: Test | None) -> Round:
-    depth = layout.mean(contigs.depth, contigs.lengths)
-    anchors = (
-        (layout.lengths >= cutoff) & ~layout.paths.circular & (layout.mean(contigs.joinable * 1.0, contigs.lengths) > 0)
-    )
+def _decide(contigs: Contigs, libraries: list[Evidence], layout: Layout, terms: Terms, test: Test | None, were_repeats: NDArray[np.bool_]) -> Round:
+    """Adds to `were_repeats`, which is by contig."""
+    depth, joinable = (layout.mean(values, contigs.lengths) for values in (contigs.depth, contigs.joinable * 1.0))
+    anchors = (layout.lengths >= terms.shortest) & ~layout.paths.circular & (joinable > 0)
     set_aside = []
     for passes in range(MAX_PASSES, 0, -1):
         bundles = find_bundles(libraries, layout, anchors)
-        bundles = bundles.where(bundles.support >= MIN_SUPPORT)
+        bundles = bundles.where((bundles.support >= terms.support) | (bundles.libraries & terms.lone_reads != 0))
         ways = _Ways.of(bundles)
-        conflicts = _conflicts(ways, layout.lengths)
-        repeats = _repeats(ways, conflicts, layout.lengths, depth)
+        repeats = _repeats(ways, _conflicts(ways, layout.lengths), layout.lengths, depth)
         touched = repeats[bundles.left >> 1] | repeats[bundles.right >> 1]
         if not repeats.any() or passes == 1:
             break
         set_aside.append(bundles.where(touched))
         anchors &= ~repeats
+        were_repeats |= repeats[layout.oriented[::2] >> 1]
 
-    touched |= (bundles.left == bundles.right ^ 1) & (layout.lengths[bundles.left >> 1] + bundles.gap < MIN_CIRCLE)
-    verdicts = np.where(touched, Verdict.REPEAT, Verdict.JOINED)
-    if test:
-        verdicts = np.where(touched, verdicts, test(bundles, layout))
-    forked = np.zeros(2 * len(anchors), bool)
-    forked[ways.end[conflicts.one]] = True
-    for faulty, verdict in (
-        (ways.bundle[conflicts.outvoted], Verdict.OUTVOTED),
-        (ways.bundle[forked[ways.end]], Verdict.CONFLICT),
-    ):
-        verdicts[faulty] = np.where(verdicts[faulty] == Verdict.JOINED, verdict, verdicts[faulty])
-    # A nearer neighbour stands in the way unless its link is known to be false.
-    real = np.flatnonzero(~np.isin(verdicts[ways.bundle], (Verdict.OUTVOTED, Verdict.SPECIES, Verdict.OTHER_BIN)))
-    real = real[np.lexsort((_distance(ways, layout.lengths)[real], ways.end[real]))]
-    nearest = real[np.diff(ways.end[real], prepend=NONE) != 0]
-    mutual = np.bincount(ways.bundle[nearest], minlength=len(verdicts)) == 2
-    verdicts[~mutual & (verdicts == Verdict.JOINED)] = Verdict.FURTHER
+    # Once its neighbours are joined across it, a tandem repeat has links only to itself.
+    was_repeat, own = layout.mean(were_repeats * 1.0, contigs.lengths) > 0.5, bundles.left >> 1
+    touched |= (bundles.left == bundles.right ^ 1) & (was_repeat[own] | (layout.lengths[own] + bundles.gap < MIN_CIRCLE))
+    verdicts = np.where(touched, Verdict.REPEAT, test(bundles, layout) if test else Verdict.JOINED)
+    standing = np.isin(verdicts, (Verdict.JOINED, Verdict.REPEAT))
+    verdicts[standing] = _choose(bundles.where(standing), verdicts[standing], layout.lengths)
     aside = Bundles.join(set_aside)
     return Round(layout, Bundles.join([bundles, aside]), np.append(verdicts, np.full(len(aside.gap), Verdict.REPEAT)))
+
+
+def _choose(bundles: Bundles, verdicts: NDArray[np.int64], lengths: NDArray[np.int64]) -> NDArray[np.int64]:
+    """Of the links that may be joined, leave those that are the nearest at both ends, and at neither in conflict."""
+    ways = _Ways.of(bundles)
+    conflicts = _conflicts(ways, lengths)
+    real = np.flatnonzero(~np.isin(ways.bundle, ways.bundle[conflicts.outvoted]))
+    real = real[np.lexsort((_distance(ways, lengths)[real], ways.end[real]))]
+    nearest = real[np.diff(ways.end[real], prepend=NONE) != 0]
+    for faulty, verdict in (
+        (ways.bundle[conflicts.outvoted], Verdict.OUTVOTED),
+        (ways.bundle[np.isin(ways.end, ways.end[conflicts.one])], Verdict.CONFLICT),
+        (np.bincount(ways.bundle[nearest], minlength=len(verdicts)) < 2, Verdict.FURTHER),
+    ):
+        verdicts[faulty] = np.where(verdicts[faulty] == Verdict.JOINED, verdict, verdicts[faulty])
+    return verdicts
 
 
 class _Ways(NamedTuple):

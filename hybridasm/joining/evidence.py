@@ -14,6 +14,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from hybridasm.reads.inserts import Population
+from hybridasm.reads.placement import Placements
 from hybridasm.reads.short_placement import ShortPlacements
 from hybridasm.reads.store import ReadStore, StoredFile
 
@@ -21,6 +22,9 @@ REACH_SPREADS = 3.5
 """Standard deviations of an insert within which its mate is looked for."""
 MIN_ALIGNED_SHARE = 0.8
 """Of the bases that a short read has over a contig. With fewer it is from a related place."""
+MIN_LONG_SPAN = 700
+"""Bases that a long read must match, unless that is most of the contig. An extended end has less of a repeat."""
+MIN_DRIFT = 0.003
 
 
 class Marks(NamedTuple):
@@ -84,3 +88,20 @@ def short_evidence(
         np.where(second, -start, end),
     ).where(end - start >= MIN_ALIGNED_SHARE * over_contig)
     return Evidence(store, file, populations, 0.0, marks.where(np.lexsort((marks.start, marks.read))))
+
+
+def long_evidence(
+    store: ReadStore, file: StoredFile, rows: Placements, error_rate: float, lengths: NDArray[np.int64]
+) -> Evidence:
+    """From the rows of one file. A read that parts from a contig before its end is from another copy."""
+    length = lengths[rows.contig]
+    span = rows.contig_end - rows.contig_start
+    sound = ~(rows.ambiguous | rows.clipped_left | rows.clipped_right) & (rows.contig_end <= length)
+    sound &= span >= np.minimum(MIN_LONG_SPAN, MIN_ALIGNED_SHARE * length)
+    before, after = np.where(rows.strand, (length - rows.contig_end, rows.contig_start), (rows.contig_start, length - rows.contig_end))
+    # Read and contig drift apart, so the contig is laid down by the end that the read crosses.
+    by_start, by_end = rows.read_start - before, rows.read_end + after - length
+    shift = np.where(before == after, (by_start + by_end) // 2, np.where(before < after, by_start, by_end))
+    marks = Marks(rows.read, 2 * rows.contig + rows.strand, shift, rows.read_start, rows.read_end)
+    marks = marks.where(sound & (np.minimum(before, after) == 0))
+    return Evidence(store, file, [], max(MIN_DRIFT, error_rate / 2), marks.where(np.lexsort((marks.start, marks.read))))

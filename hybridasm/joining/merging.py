@@ -15,12 +15,12 @@ SEEDS = 12
 BASES_PER_DIFFERENCE = 25
 
 
-def merge_overlapping(gaps: Gaps, numbers: NDArray[np.int64], tolerance: NDArray[np.int64]) -> Fills:
-    """Of these gaps, those whose sides overlap by about as much as the links say."""
+def merge_overlapping(gaps: Gaps, numbers: NDArray[np.int64], tolerance: NDArray[np.int64], spacing: int = BASES_PER_DIFFERENCE, shortest: int = SEED) -> Fills:
+    """Of these gaps, those whose sides overlap by about as much as the links say, with differences so far apart."""
     own = gaps.where(numbers)
     before, after = own.flanks((tolerance - own.width).clip(0))
     trims = np.full((2, len(numbers)), -1)
-    limits = np.column_stack([-own.width, tolerance, own.left_room, own.right_room])
+    limits = np.column_stack([-own.width, tolerance, own.left_room, own.right_room, *np.full((len(numbers), 2), (spacing, shortest)).T])
     _merge_all(before, after, limits, new_fronts(), Differences.room_for(MAX_DIFFERENCES), trims)
     merged = trims[0] >= 0
     nothing = Sequences(np.empty(0, np.uint8), np.zeros(merged.sum() + 1, np.int64))
@@ -39,13 +39,13 @@ def _merge_all(
     for gap in range(len(limits)):
         tail = before.codes[before.offsets[gap] : before.offsets[gap + 1]]
         head = after.codes[after.offsets[gap] : after.offsets[gap + 1]]
-        expected, tolerance, left_room, right_room = limits[gap]
+        expected, tolerance, left_room, right_room, spacing, shortest = limits[gap]
         for step in range(1, 2 * tolerance + 2):
             overlap = expected + (step >> 1) * (1 if step & 1 else -1)
-            if SEED <= overlap <= min(len(tail), len(head)):
+            if shortest <= overlap <= min(len(tail), len(head)):
                 ours, theirs = tail[len(tail) - overlap :], head[:overlap]
                 seam = _seam(ours, theirs, max(0, overlap - left_room), min(right_room, overlap - SEED))
-                if seam >= 0 and align(ours, theirs, overlap // BASES_PER_DIFFERENCE, fronts, edits, np.int64(0)) >= 0:  # type: ignore[arg-type]
+                if seam >= 0 and align(ours, theirs, overlap // spacing, fronts, edits, np.int64(0)) >= 0:  # type: ignore[arg-type]
                     trims[0, gap], trims[1, gap] = overlap - seam, seam
                     break
 

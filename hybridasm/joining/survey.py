@@ -1,37 +1,112 @@
-"""Places the short reads on contigs, and keeps what joining them needs."""
+"""Places every read on the contigs, and keeps what joining them needs."""
 
 from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
-from hybridasm.joining.evidence import Evidence, short_evidence
+from hybridasm.assembly import Assembly, Circular
+from hybridasm.joining.evidence import Evidence, long_evidence, short_evidence
 from hybridasm.reads.coverage import Coverage
 from hybridasm.reads.inserts import measure_inserts
 from hybridasm.reads.kinds import Kind
+from hybridasm.reads.placement import place_reads, place_stored
+from hybridasm.reads.screening import MAX_ERROR_RATE, stored_error_rates
 from hybridasm.reads.short_placement import SEED, ShortPlacements, place_short_reads
 from hybridasm.reads.store import ReadStore
 from hybridasm.runtime.workers import Workers
 from hybridasm.sequence.bases import Sequences
 from hybridasm.sequence.kmer_index import index_kmers
+from hybridasm.sequence.minimizers import Scheme, Sketch
+
+NOISY_SCHEME = Scheme(17, 0.1)
+"""At 14% errors it leaves a match every 150 bases or so."""
+PLACE = 1000
+"""Bases within which fragments count as going to the same place. A shorter contig may be a mere variant."""
+
+
+class Reads(NamedTuple):
+    """All that a run has. The sketch is of the long reads that are accurate."""
+
+    short: ReadStore | None
+    long: ReadStore | None = None
+    sketch: Sketch | None = None
+    scheme: Scheme | None = None
 
 
 class Survey(NamedTuple):
     libraries: list[Evidence]
     depth: NDArray[np.float64]
+    """Of all reads."""
     coverage: Coverage
+    """Of the short reads, if there are any: they sample depth far more finely."""
+    leaving: NDArray[np.int64]
+    """For each contig, the most fragments of one library that go from it to one place on another."""
+
+
+class Surveyor:
+    """Remembers its last survey, so that a stage which changed no base does not cause another."""
+
+    def __init__(self, workers: Workers) -> None:
+        self.workers = workers
+        self._last: tuple[Sequences, Survey] | None = None
+
+    def survey(self, assembly: Assembly, reads: Reads) -> Survey:
+        if self._last is None or self._last[0] is not assembly.sequences:
+            self._last = None
+            self._last = assembly.sequences, _survey(assembly, reads, self.workers)
+        return self._last[1]
+
+
+def _survey(assembly: Assembly, reads: Reads, workers: Workers) -> Survey:
+    parts = [survey_short_reads(assembly.sequences, reads.short, workers)] if reads.short else []
+    if reads.long:
+        parts.append(_survey_long_reads(assembly, reads, workers))
+    libraries = [evidence for part in parts for evidence in part.libraries]
+    return Survey(libraries, np.sum([part.depth for part in parts], axis=0), parts[0].coverage, np.max([part.leaving for part in parts], axis=0))
 
 
 def survey_short_reads(contigs: Sequences, store: ReadStore, workers: Workers) -> Survey:
     rows, lengths = place_short_reads(index_kmers(contigs, SEED), store, workers), contigs.lengths
     libraries, depth, coverage = [], np.zeros(len(lengths)), Coverage.empty(lengths)
+    leaving = np.zeros(len(lengths), np.int64)
     for file in store.files:
         own = rows.between(file.first, file.end)
         populations = [] if file.kind is Kind.SE else measure_inserts(own, file.first, lengths)
         libraries.append(short_evidence(store, file, own, populations, lengths))
         depth += _depth(own, lengths)
-        coverage.add(*own.where(own.best).stretches(lengths))
-    return Survey(libraries, depth, coverage)
+        own = own.where(own.best)
+        coverage.add(*own.stretches(lengths))
+        if file.kind is Kind.PE:  # Mate pairs have too many chimeras to count.
+            _count_leaving((own.read - file.first) >> 1, *own.stretches(lengths)[:2], lengths, leaving)
+    return Survey(libraries, depth, coverage, leaving)
+
+
+def _survey_long_reads(assembly: Assembly, reads: Reads, workers: Workers) -> Survey:
+    assert reads.long and reads.sketch and reads.scheme
+    contigs, circular, store = assembly.sequences, assembly.circular != Circular.NO, reads.long
+    accurate = place_reads(contigs, circular, reads.sketch, store.lengths, reads.scheme, workers)
+    libraries, coverage, leaving = [], Coverage.empty(contigs.lengths), np.zeros(len(assembly), np.int64)
+    for file, error_rate in zip(store.files, stored_error_rates(store), strict=True):
+        if error_rate > MAX_ERROR_RATE:
+            own = place_stored(contigs, circular, store, file, NOISY_SCHEME, workers)
+        else:
+            own = accurate.where(np.arange(*np.searchsorted(accurate.read, [file.first, file.end])))
+        libraries.append(long_evidence(store, file, own, error_rate, contigs.lengths))
+        coverage.add(own.contig, own.contig_start, own.contig_end)
+        breaks = np.where(own.clipped_left, own.contig_start, own.contig_end)
+        _count_leaving(own.read, own.contig, breaks, contigs.lengths, leaving)
+    return Survey(libraries, coverage.depth, coverage, leaving)
+
+
+def _count_leaving(
+    fragments: np.ndarray, contig: np.ndarray, position: np.ndarray, lengths: NDArray[np.int64], most: NDArray[np.int64]
+) -> None:
+    steps = np.flatnonzero((np.diff(fragments) == 0) & (np.diff(contig) != 0))
+    own, other = np.append(steps, steps + 1), np.append(steps + 1, steps)
+    own, other = (rows[lengths[contig[other]] >= PLACE] for rows in (own, other))
+    places, counts = np.unique([contig[own], contig[other], position[other] // PLACE], axis=1, return_counts=True)
+    np.maximum.at(most, places[0], counts)
 
 
 def _depth(rows: ShortPlacements, lengths: NDArray[np.int64]) -> NDArray[np.float64]:

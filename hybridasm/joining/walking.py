@@ -17,6 +17,8 @@ from hybridasm.sequence.bases import Sequences, orient
 
 CUT = 10
 """Bases at an end that are spelt anew. The last few of a contig at low depth are often errors."""
+MAX_WALKED = 1000
+"""Bases. In a wider gap the reads come from too long a stretch for short overlaps to be trusted."""
 MIN_EXTENDED = 500
 """Bases. A shorter scaffold is more often a repeat or a variant than a place of its own."""
 MAX_EXTENSION = 600
@@ -25,7 +27,7 @@ MAX_EXTENSION = 600
 
 def walk_gaps(gaps: Gaps, numbers: NDArray[np.int64], reads: Sequences, gap_of_read: NDArray[np.int64]) -> Fills:
     """Of these gaps, in rising order, those in which walks from the two sides meet."""
-    numbers = numbers[np.minimum(gaps.left_room, gaps.right_room)[numbers] > 2 * CUT]
+    numbers = numbers[(np.minimum(gaps.left_room, gaps.right_room)[numbers] > 2 * CUT) & (gaps.width[numbers] <= MAX_WALKED)]
     own, chosen = gaps.where(numbers), np.flatnonzero(np.isin(gap_of_read, numbers))
     reads, walk_of_read = reads.take(chosen), np.searchsorted(numbers, gap_of_read[chosen])
     limits, sides = own.width + own.tolerance + 4 * CUT, []
@@ -80,6 +82,7 @@ def extend_ends(assembly: Assembly, joins: Joins, libraries: list[Evidence], wor
     cores = contigs.stretches(2 * np.arange(len(lengths)), trim[1::2], lengths - trim[::2])
     links = assembly.links
     unchanged = (grown[links.source] == 0) & (grown[links.target ^ 1] == 0)
+    assembly = assembly.with_places_moved(np.arange(len(lengths)), (grown - trim)[1::2], 0 * lengths)
     return replace(assembly, sequences=Sequences.interlace(heads, cores, tails), links=links.where(unchanged))
 
 

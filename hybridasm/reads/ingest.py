@@ -27,8 +27,8 @@ from hybridasm.sequence.bases import Sequences
 SAMPLE = 32_000_000
 """Bases by which a file is judged: enough for reads of a metagenome's commoner genomes to overlap."""
 
-Admit = Callable[[str, Kind, Batch], bool]
-"""Given a file's name, its kind and its first reads, says whether to store it."""
+Admit = Callable[[str, Kind, Batch], None]
+"""Given a file's name, its kind and its first reads, may refuse it with an error."""
 
 log = logging.getLogger("hybridasm")
 
@@ -55,13 +55,10 @@ def check_readable(files: Iterable[ReadFile | Path]) -> None:
 
 
 def ingest(files: Sequence[ReadFile], folder: Path, workers: Workers, admit: Admit | None = None) -> ReadStore:
-    """Write the reads of all files, in order, to a store in `folder`, replacing any that is there.
-
-    A file that `admit` turns down is read no further.
-    """
+    """Write the reads of all files, in order, to a store in `folder`, replacing any that is there."""
     warn_of_repeats(file.path for file in files)
     with StoreWriter(folder) as writer, TrackWriter(folder / store.QUALITIES) as levels:
-        stored = [entry for file in files if (entry := _add_file(file, writer, levels, workers, admit))]
+        stored = [_add_file(file, writer, levels, workers, admit) for file in files]
     return writer.finish(stored)
 
 
@@ -101,14 +98,13 @@ def _pack_batch(batch: Batch, may_be_phred64: bool) -> tuple[PackedReads, Graded
 
 def _add_file(
     file: ReadFile, writer: StoreWriter, track: TrackWriter, workers: Workers, admit: Admit | None
-) -> StoredFile | None:
+) -> StoredFile:
     source = Source(file.path)
     records = Records(source)
     batches = records.batches(workers)
     if admit:
         sample, batches = _peek(batches)
-        if not admit(source.name, file.kind, sample):
-            return None
+        admit(source.name, file.kind, sample)
         del sample
     first, start = writer.reads, writer.bases
     levels = LevelWriter(track)

@@ -13,6 +13,7 @@ class Kind(IntEnum):
     PE = 2
     MP = 3
     SE = 4
+    CLR = 5
 
 
 class ReadFile(NamedTuple):

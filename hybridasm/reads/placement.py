@@ -7,10 +7,11 @@ from numpy.typing import NDArray
 
 from hybridasm.reads import chaining
 from hybridasm.reads.contig_index import MAX_OCCURRENCES, ContigIndex, index_contigs
+from hybridasm.reads.store import ReadStore, StoredFile
 from hybridasm.runtime.ragged import batches, offsets_of, ranges
 from hybridasm.runtime.workers import Workers
 from hybridasm.sequence.bases import Sequences
-from hybridasm.sequence.minimizers import Scheme, Sketch
+from hybridasm.sequence.minimizers import Scheme, Sketch, sketch_sequences
 
 NEAR_TIE = 0.9
 """The share of the best place's minimizers with which another may still be the true one."""
@@ -93,6 +94,29 @@ def place_with_rivals(
     index = index_contigs(contigs, circular, scheme, workers)
     tasks = batches(sketch.offsets, MINIMIZERS_PER_TASK)
     found = list(workers.map(_chain_batch, tasks, sketch, index, rival_share, label="Placing reads"))
+    return _gather(found, read_lengths, index)
+
+
+def place_stored(
+    contigs: Sequences, circular: NDArray[np.bool_], store: ReadStore, file: StoredFile, scheme: Scheme, workers: Workers
+) -> Placements:
+    """As `place_reads` for one file, whose sketch is made on the way and not kept."""
+    index = index_contigs(contigs, circular, scheme, workers)
+    parts = batches(store.offsets[file.first : file.end + 1], int(MINIMIZERS_PER_TASK / scheme.density))
+    tasks = [(file.first + first, file.first + end) for first, end in parts]
+    placements = _gather(list(workers.map(_chain_stored, tasks, store, index, scheme, label="Placing reads")), store.lengths, index)
+    return placements.where(placements.best)
+
+
+def _chain_stored(
+    batch: tuple[int, int], store: ReadStore, index: ContigIndex, scheme: Scheme
+) -> tuple[NDArray[np.int64], NDArray[np.int32]]:
+    return _chain(sketch_sequences(store.sequences(*batch), scheme), batch[0], index, NEAR_TIE)
+
+
+def _gather(
+    found: list[tuple[NDArray[np.int64], NDArray[np.int32]]], read_lengths: NDArray[np.int64], index: ContigIndex
+) -> Placements:
     rows = np.concatenate([np.empty((0, chaining.COLUMNS), np.int64), *(rows for rows, _ in found)])
     anchors = np.concatenate([np.empty((0, 2), np.int32), *(anchors for _, anchors in found)])
     return _carry_to_ends(_from_rows(rows, anchors), np.asarray(read_lengths, np.int64), index)
@@ -101,9 +125,12 @@ def place_with_rivals(
 def _chain_batch(
     batch: tuple[int, int], sketch: Sketch, index: ContigIndex, rival_share: float
 ) -> tuple[NDArray[np.int64], NDArray[np.int32]]:
-    """Rows and anchors, with each row's part given as the number of rows back to its best."""
     first, end = batch
-    own = Sketch(sketch.keys, sketch.positions, sketch.offsets[first : end + 1])
+    return _chain(Sketch(sketch.keys, sketch.positions, sketch.offsets[first : end + 1]), first, index, rival_share)
+
+
+def _chain(own: Sketch, first: int, index: ContigIndex, rival_share: float) -> tuple[NDArray[np.int64], NDArray[np.int32]]:
+    """Rows and anchors, with each row's part given as the number of rows back to its best."""
     hits = chaining.Hits.room_for(int(np.diff(own.offsets).max()) * MAX_OCCURRENCES)
     room = MINIMIZERS_PER_TASK
     while True:

@@ -24,7 +24,7 @@ MAX_ERROR_RATE = 0.05
 """Errors per base. Beyond it too few minimizers survive to build a graph."""
 MAX_HIFI_ERROR_RATE = 0.02
 """Twice the worst that a HiFi read may have."""
-USUAL_ERROR_RATES = {Kind.HIFI: 0.002, Kind.ONT: 0.02}
+USUAL_ERROR_RATES = {Kind.HIFI: 0.002, Kind.ONT: 0.02, Kind.CLR: 0.13}
 MAX_SHORT_READ = 310
 """Bases. A file with no longer read in its sample comes from a short-read instrument."""
 QUALITY_SAMPLE = 1 << 20
@@ -43,31 +43,29 @@ class ErrorRate(NamedTuple):
         return f"{self.rate:.{2 if self.rate < 0.01 else 1}%} errors ({self.basis})"
 
 
-def ingest_usable(files: Sequence[ReadFile], folder: Path, workers: Workers) -> ReadStore:
-    """Store the files that can be assembled, with their error rates. Raises InputError if there is none."""
-    rates: list[float] = []
-    too_noisy: list[str] = []
+def ingest_usable(files: Sequence[ReadFile], folder: Path, workers: Workers, alone: bool = True) -> ReadStore:
+    """Store the files with their error rates.
 
-    def admit(name: str, kind: Kind, sample: Batch) -> bool:
+    Noisy files can only link and fill what others assemble. So if there is nothing else, they are an InputError.
+    """
+    rates: list[float] = []
+
+    def admit(name: str, kind: Kind, sample: Batch) -> None:
         _refuse_short_reads(name, sample)
         errors = estimate_error_rate(sample, kind)
-        if errors.rate > MAX_ERROR_RATE:
-            too_noisy.append(f"{name}: its reads have {errors}")
-            if len(too_noisy) < len(files):
-                log.warning("%s, too many to assemble. The file is left out.", too_noisy[-1])
-            return False
-        if kind is Kind.HIFI and errors.rate > MAX_HIFI_ERROR_RATE:
-            raise InputError(f"{name}: its reads have {errors}, too many for HiFi. Give them with --ont instead.")
-        log.info("%s: %s", name, errors)
         rates.append(errors.rate)
-        return True
+        if alone and len(rates) == len(files) and min(rates) > MAX_ERROR_RATE:
+            raise InputError(
+                f"{name}: its reads have {errors}. Long reads alone can be assembled with up to "
+                f"{MAX_ERROR_RATE:.0%}, which no file meets. Noisier ones, such as Nanopore R9 or PacBio CLR, can be "
+                "used with --pe or --contigs."
+            )
+        if kind is Kind.HIFI and errors.rate > MAX_HIFI_ERROR_RATE:
+            raise InputError(f"{name}: its reads have {errors}, too many for HiFi. Give them with --ont or --clr.")
+        use = ", so they only link contigs and fill gaps" if errors.rate > MAX_ERROR_RATE else ""
+        log.info("%s: %s%s", name, errors, use)
 
     store = ingest(files, folder, workers, admit)
-    if not rates:
-        raise InputError(
-            f"{too_noisy[-1]}. Long reads alone can be assembled with up to {MAX_ERROR_RATE:.0%}, which no file "
-            "meets. Noisier ones, such as Nanopore R9 or PacBio CLR, can be used with --pe or --contigs."
-        )
     (folder / ERROR_RATES).write_text(json.dumps(rates))
     return store
 

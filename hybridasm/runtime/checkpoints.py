@@ -49,7 +49,8 @@ class Stage(Generic[Value]):
     name: str
     key: str
     root: Path
-    needs: Sequence["Stage[Any]"]
+    needs: Sequence["Stage[Any] | None"]
+    """None stands for a stage that this run does not have, and gives the value None."""
     make: Callable[..., Value]
     """Given an empty folder and the values of `needs`, it returns the value and leaves it in the folder."""
     reopen: Callable[[Path], Value]
@@ -68,7 +69,7 @@ class Stage(Generic[Value]):
         if self.folder.exists():
             log.info("%s: its checkpoint is unfinished or damaged, and will be computed again", self.name)
         _remove_checkpoints(self.root, self.name)
-        inputs = [stage.value for stage in self.needs]
+        inputs = [stage and stage.value for stage in self.needs]
         log.debug("%s: started", self.name)
         with Meter() as meter:
             self.folder.mkdir(parents=True)
@@ -90,7 +91,7 @@ class Checkpoints:
         name: str,
         compute: Callable[..., Value],
         *,
-        needs: Sequence[Stage[Any]] = (),
+        needs: Sequence[Stage[Any] | None] = (),
         options: object = None,
         describe: Callable[[Value], str],
     ) -> Stage[Value]:
@@ -127,8 +128,8 @@ def _digest(value: object) -> str:
     return hashlib.sha256(ascii(value).encode()).hexdigest()[:24]
 
 
-def _key(name: str, options: object, needs: Sequence[Stage[Any]]) -> str:
-    return _digest((source_digest(), name, options, [stage.key for stage in needs]))
+def _key(name: str, options: object, needs: Sequence[Stage[Any] | None]) -> str:
+    return _digest((source_digest(), name, options, [stage and stage.key for stage in needs]))
 
 
 def _private_folder(tmp_dir: Path, work: Path) -> Path:

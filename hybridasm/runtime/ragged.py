@@ -42,3 +42,15 @@ def kept_offsets(offsets: NDArray[np.int64], kept: NDArray[np.bool_]) -> NDArray
     filled = np.flatnonzero(np.diff(offsets))
     lengths[filled] = np.add.reduceat(kept, offsets[filled], dtype=np.int64)
     return offsets_of(lengths)
+
+
+def uncovered(
+    offsets: NDArray[np.int64], owner: np.ndarray, start: np.ndarray, end: np.ndarray
+) -> tuple[NDArray[np.int64], NDArray[np.int64], NDArray[np.int64]]:
+    """The stretches of the lists that none of the given ones covers: their list, start and end."""
+    starts, ends = (np.append(offsets, offsets[owner] + side) for side in (start, end))
+    order = np.lexsort((ends, starts))
+    low, high = np.maximum.accumulate(ends[order])[:-1], starts[order][1:]
+    low, high = low[high > low], high[high > low]
+    owners = np.searchsorted(offsets, low, "right") - 1
+    return owners, low - offsets[owners], high - offsets[owners]

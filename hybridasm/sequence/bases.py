@@ -116,3 +116,12 @@ def _orient(reads: Sequences, strand: NDArray[np.int64], complement: bool, turne
                 turned[at] = codes[last - np.uint64(at)]
             for at in range(len(codes)):
                 codes[at] = min(np.uint8(turned[at] ^ flip), np.uint8(UNKNOWN))
+
+
+def unknown_runs(sequences: Sequences) -> tuple[NDArray[np.int64], NDArray[np.int64], NDArray[np.int64]]:
+    """Each run of unknown bases: its sequence, and its start and end in that."""
+    places = np.flatnonzero(sequences.codes == UNKNOWN)
+    owners = np.searchsorted(sequences.offsets, places, "right") - 1
+    first = (np.diff(places, prepend=-2) > 1) | (np.diff(owners, prepend=-1) != 0)
+    origins = sequences.offsets[owners[first]]
+    return owners[first], places[first] - origins, places[np.roll(first, -1)] + 1 - origins

@@ -6,8 +6,7 @@ from typing import NamedTuple
 
 from hybridasm.assembly import Assembly, Circular
 from hybridasm.joining.building import build_scaffolds, filled_only
-from hybridasm.joining.choice import Contigs, lay_out
-from hybridasm.joining.circles import prove_circles
+from hybridasm.joining.choice import Contigs, Terms, lay_out
 from hybridasm.joining.closing import close_gaps
 from hybridasm.joining.gaps import Gaps
 from hybridasm.joining.overlaps import tidy
@@ -59,9 +58,8 @@ def disentangle(graph: ShortGraph, store: ReadStore, wanted: bool, workers: Work
         assembly = _join(assembly, survey, SECOND_CUTOFFS, loom, False, workers)
         assembly = tidy(resolve_tangles(tidy(assembly)))
     else:
-        assembly = tidy(assembly)
-    survey = survey_short_reads(assembly.sequences, store, workers)
-    return prove_circles(replace(assembly, depth=survey.depth), survey.libraries)
+        assembly = tidy(replace(assembly, depth=survey.depth))
+    return assembly
 
 
 def _join(
@@ -69,11 +67,11 @@ def _join(
 ) -> Assembly:
     libraries = [evidence for evidence in survey.libraries if evidence.file.kind is not Kind.MP]
     joins, _ = lay_out(
-        Contigs(assembly.sequences.lengths, survey.depth, assembly.circular == Circular.NO), libraries, cutoffs
+        Contigs(assembly.sequences.lengths, survey.depth, assembly.circular == Circular.NO), libraries, list(map(Terms, cutoffs))
     )
     gaps = Gaps.of(assembly.sequences, joins)
-    fills = close_gaps(gaps, joins, libraries, loom, workers)
+    fills = close_gaps(gaps, joins, libraries, loom, workers).fills
     assembly = replace(assembly, depth=survey.depth)
     if extend:
         assembly = extend_ends(assembly, filled_only(joins, gaps, fills), libraries, workers)
-    return build_scaffolds(assembly, joins, gaps, fills).assembly
+    return build_scaffolds(assembly, joins, gaps, fills)

@@ -9,6 +9,7 @@ from hybridasm.assembly import Assembly, Circular
 from hybridasm.reads.store import ReadStore
 from hybridasm.runtime.ragged import batches, kept_offsets, offsets_of, owners_of
 from hybridasm.runtime.workers import Workers
+from hybridasm.sequence.bases import Sequences
 from hybridasm.sequence.minimizers import Scheme, Sketch, sketch_sequences
 from hybridasm.settings import MinimizerSettings
 from hybridasm.stages.mdbg.graph_pass import Pass, run_pass
@@ -31,6 +32,8 @@ log = logging.getLogger("hybridasm")
 def assemble_draft(
     store: ReadStore, sketched: SketchedReads, settings: MinimizerSettings, workers: Workers
 ) -> Assembly:
+    if not (sketched.ends > sketched.starts).any():
+        return Assembly.of(Sequences.of([]))
     first = run_pass(store, sketched, settings, workers)
     assembly = first.assembly
     if sketched.scheme.density < DENSE:

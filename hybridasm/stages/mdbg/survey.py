@@ -8,7 +8,7 @@ from numpy.typing import NDArray
 
 from hybridasm.reads.adapters import Stretches, adapter_free
 from hybridasm.reads.complexity import low_complexity
-from hybridasm.reads.screening import stored_error_rates
+from hybridasm.reads.screening import MAX_ERROR_RATE, stored_error_rates
 from hybridasm.reads.store import ReadStore
 from hybridasm.runtime.ragged import batches, ranges
 from hybridasm.runtime.workers import Workers
@@ -46,14 +46,15 @@ class SketchedReads(NamedTuple):
 
 
 def sketch_reads(store: ReadStore, settings: MinimizerSettings, workers: Workers) -> SketchedReads:
-    """Trim adapters, drop low-complexity reads and sketch what is left, in one pass."""
-    rates = stored_error_rates(store)
-    scheme = choose_scheme(max(rates), store.lengths, settings)
-    parts = batches(store.offsets, BATCH)
-    sketches, stretches = zip(*workers.map(_sketch_batch, parts, store, scheme, label="Sketching reads"), strict=True)
+    """Trim adapters, drop low-complexity reads and sketch what is left, in one pass. Noisy files stay empty."""
+    error_rates = np.repeat(stored_error_rates(store), [file.end - file.first for file in store.files])
+    usable = error_rates <= MAX_ERROR_RATE
+    scheme = choose_scheme(error_rates[usable].max(initial=0), store.lengths[usable | ~usable.any()], settings)
+    done = workers.map(_sketch_batch, batches(store.offsets, BATCH), store, usable, scheme, label="Sketching reads")
+    sketches, stretches = zip(*done, strict=True)
     starts, ends = (np.concatenate(column) for column in zip(*stretches, strict=True))
-    _log_losses(store.lengths, ends - starts)
-    error_rates = np.repeat(rates, [file.end - file.first for file in store.files])
+    if usable.any():
+        _log_losses(store.lengths[usable], (ends - starts)[usable])
     return SketchedReads(Sketch.join(sketches), scheme, starts, ends, error_rates)
 
 
@@ -70,8 +71,10 @@ def _n50(lengths: NDArray[np.int64]) -> int:
     return int(ordered[np.searchsorted(np.cumsum(ordered), ordered.sum() / 2)])
 
 
-def _sketch_batch(part: tuple[int, int], store: ReadStore, scheme: Scheme) -> tuple[Sketch, Stretches]:
-    reads = store.sequences(*part)
+def _sketch_batch(part: tuple[int, int], store: ReadStore, usable: NDArray[np.bool_], scheme: Scheme) -> tuple[Sketch, Stretches]:
+    reads, own = store.sequences(*part), usable[slice(*part)]
+    if not own.all():
+        reads = reads.cut(reads.offsets[:-1], reads.offsets[:-1] + own * reads.lengths)
     starts, ends = adapter_free(reads)
     ends = np.where(low_complexity(reads), starts, ends)
     # No minimizer spans an unknown base.

@@ -32,6 +32,8 @@ def polish(assembly: Assembly, store: ReadStore, sketch: Sketch, scheme: Scheme,
     The draft's errors hide which of two similar copies a read is from. So the first round lends each read to
     all its likely places and removes only those errors, and the second gives it to one and decides the rest.
     """
+    if not len(assembly):
+        return assembly
     circular, read_lengths = assembly.circular != Circular.NO, np.diff(store.offsets)
     contigs = assembly.sequences
 

@@ -5,7 +5,7 @@ from dataclasses import replace
 import numpy as np
 from numpy.typing import NDArray
 
-from hybridasm.assembly import Assembly, Circular, Links
+from hybridasm.assembly import Assembly, Circular, Links, Places
 from hybridasm.runtime.kernel import kernel
 from hybridasm.sequence.bases import UNKNOWN, Codes, Sequences, reverse_complement_in_place
 from hybridasm.stages.report.rotation import rotate_circle
@@ -19,8 +19,13 @@ def arrange(assembly: Assembly) -> Assembly:
     arranged = assembly.take(np.lexsort((-assembly.depth, -assembly.sequences.lengths)))
     flipped = np.zeros(len(arranged), np.int64)
     _orient(arranged.sequences, flipped)
+    lengths, turned, start = arranged.sequences.lengths, flipped.copy(), np.zeros(len(arranged), np.int64)
     for circle in np.flatnonzero(arranged.circular == Circular.YES).tolist():
-        rotate_circle(arranged.sequences.at(circle))
+        reverse, start[circle] = rotate_circle(arranged.sequences.at(circle))
+        turned[circle] ^= reverse
+    contig, position = arranged.candidates.places.moved(np.arange(len(arranged)), turned * (lengths - 1) - start, turned)
+    period = np.append(np.where(arranged.circular == Circular.YES, lengths, 0), 0)[contig]
+    arranged = arranged.with_places(Places(contig, np.where(period, position % period.clip(1), position)))
     source, target, overlap = arranged.links
     links = Links(source ^ flipped[source >> 1], target ^ flipped[target >> 1], overlap)
     arranged = _sort_equal_lengths(replace(arranged, links=links))

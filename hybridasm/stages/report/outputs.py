@@ -11,6 +11,7 @@ from hybridasm.formats.gfa_writer import write_gfa
 from hybridasm.formats.table_writer import MISSING, write_table
 from hybridasm.runtime.output_folder import Writer
 from hybridasm.stages.report.arrange import arrange
+from hybridasm.stages.report.scaffold_outputs import write_contigs, write_layout, write_links
 from hybridasm.stages.report.statistics import Composition
 
 _CIRCULAR_WORDS = {state.value: state.name.lower() for state in Circular}
@@ -69,5 +70,8 @@ OUTPUTS: dict[str, Callable[[Assembly, list[str], BinaryIO], None]] = {
     "assembly.fasta": _write_sequences,
     "assembly.tsv": _write_summary,
     "assembly.gfa": _write_graph,
+    "contigs.fasta": write_contigs,
+    "assembly.agp": write_layout,
+    "links.tsv": write_links,
 }
 """The first is the last to appear, so a workflow may wait for it alone."""

@@ -19,18 +19,20 @@ _SALT = np.uint64(0x2545F4914F6CDD1D)
 """Without it a run of A would hash to zero, and circles would start in homopolymers."""
 
 
-def rotate_circle(codes: Codes) -> None:
-    """Turn a circle, in place, to its reproducible strand and start."""
-    if len(codes):
-        _, best = min(_best_rotation(codes), _best_rotation(reverse_complement(codes)))
-        codes[:] = np.frombuffer(best, np.uint8)
+def rotate_circle(codes: Codes) -> tuple[int, int]:
+    """Turn a circle, in place, to its reproducible strand and start. Returns the strand, and the start along it."""
+    if not len(codes):
+        return 0, 0
+    _, best, start, strand = min((*_best_rotation(codes), 0), (*_best_rotation(reverse_complement(codes)), 1))
+    codes[:] = np.frombuffer(best, np.uint8)
+    return strand, start
 
 
-def _best_rotation(codes: Codes) -> tuple[int, bytes]:
+def _best_rotation(codes: Codes) -> tuple[int, bytes, int]:
     ranks = np.empty(len(codes), np.uint32)
     _rank_positions(codes, ranks)
     start = _smallest_rotation(ranks)
-    return int(ranks[start]), codes[start:].tobytes() + codes[:start].tobytes()
+    return int(ranks[start]), codes[start:].tobytes() + codes[:start].tobytes(), start
 
 
 @kernel

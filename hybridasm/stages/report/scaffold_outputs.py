@@ -1,0 +1,63 @@
+"""The files that tell how the scaffolds were made."""
+
+from typing import BinaryIO
+
+import numpy as np
+from numpy.typing import NDArray
+
+from hybridasm.assembly import Assembly, Verdict
+from hybridasm.formats.agp_writer import write_agp
+from hybridasm.formats.fasta_writer import write_fasta
+from hybridasm.formats.table_writer import write_table
+from hybridasm.joining.building import MIN_GAP
+from hybridasm.joining.bundles import library_bit
+from hybridasm.runtime.ragged import uncovered
+from hybridasm.sequence.bases import unknown_runs
+
+
+def write_contigs(assembly: Assembly, names: list[str], file: BinaryIO) -> None:
+    owners, starts, ends, parts = _between_gaps(assembly, names)
+    headers = (f"{name} length={length}" for name, length in zip(parts, (ends - starts).tolist(), strict=True))
+    write_fasta(file, headers, assembly.sequences.stretches(2 * owners, starts, ends))
+
+
+def write_layout(assembly: Assembly, names: list[str], file: BinaryIO) -> None:
+    owners, starts, ends, parts = _between_gaps(assembly, names)
+    components = zip((names[owner] for owner in owners.tolist()), starts.tolist(), ends.tolist(), parts, strict=True)
+    write_agp(file, components, "paired-ends" if assembly.candidates.paired else "unspecified")
+
+
+def _between_gaps(
+    assembly: Assembly, names: list[str]
+) -> tuple[NDArray[np.int64], NDArray[np.int64], NDArray[np.int64], list[str]]:
+    """Each contig's scaffold, start, end and name. A few unknown bases are not a gap."""
+    owners, starts, ends = unknown_runs(assembly.sequences)
+    wide = (ends - starts >= MIN_GAP) & (starts > 0) & (ends < assembly.sequences.lengths[owners])
+    owners, starts, ends = uncovered(assembly.sequences.offsets, owners[wide], starts[wide], ends[wide])
+    ranks = np.arange(len(owners)) - np.searchsorted(owners, owners) + 1
+    return owners, starts, ends, [f"{names[owner]}_{rank}" for owner, rank in zip(owners.tolist(), ranks.tolist(), strict=True)]
+
+
+def write_links(assembly: Assembly, names: list[str], file: BinaryIO) -> None:
+    links, lengths = assembly.candidates, np.append(assembly.sequences.lengths, 0)
+    contig = links.places.contig.reshape(-1, 2)
+    position = np.minimum(links.places.position.reshape(-1, 2).clip(0) + 1, lengths[contig])
+    keys = np.where(contig < 0, len(names), contig) << 40 | position
+    flipped = (keys[:, 1] < keys[:, 0])[:, None]
+    contig, position, keys = (np.where(flipped, column[:, ::-1], column) for column in (contig, position, keys))
+    order = np.lexsort((keys[:, 1], keys[:, 0]))
+
+    columns = {}
+    for side, heading in enumerate(("left", "right")):
+        columns[heading] = [names[number] if number >= 0 else "" for number in contig[order, side].tolist()]
+        columns[f"{heading}_pos"] = [str(at or "") for at in position[order, side].tolist()]
+    words = {
+        mask: ",".join(name for number, name in enumerate(links.names) if mask & library_bit(number))
+        for mask in np.unique(links.libraries).tolist()
+    }
+    columns["library"] = [words[mask] for mask in links.libraries[order].tolist()]
+    columns["support"], columns["gap"] = (list(map(str, column[order].tolist())) for column in (links.support, links.gap))
+    for heading, values in zip(("depth_ratio", "distance", "p_depth", "p_4mer"), links.figures[order].T.tolist(), strict=True):
+        columns[heading] = [f"{value:.4g}" if value == value else "" for value in values]
+    columns["verdict"] = [Verdict(verdict).name.lower() for verdict in links.verdict[order].tolist()]
+    write_table(file, columns)

@@ -1,0 +1,1 @@
+"""Contigs to scaffolds: merging, edge correction, layout and gap closing."""

@@ -1,0 +1,118 @@
+"""Orders contigs by the fragments that link them, and closes the gaps between."""
+
+import logging
+from collections.abc import Callable
+from dataclasses import replace
+from pathlib import PurePath
+
+import numpy as np
+from numpy.typing import NDArray
+
+from hybridasm.assembly import Assembly, Candidates, Circular, Places, Verdict
+from hybridasm.joining.building import build_scaffolds, filled_only, leave_open
+from hybridasm.joining.bundles import Bundles, library_bit
+from hybridasm.joining.choice import MIN_SUPPORT, Contigs, Round, Terms, Test, lay_out
+from hybridasm.joining.closing import close_gaps
+from hybridasm.joining.evidence import Evidence
+from hybridasm.joining.gaps import Gaps
+from hybridasm.joining.layout import Joins, Layout
+from hybridasm.joining.overlaps import tidy
+from hybridasm.joining.survey import Survey
+from hybridasm.kmers.depth import DepthGraph
+from hybridasm.kmers.threading import Loom
+from hybridasm.runtime.workers import Workers
+from hybridasm.settings import ScaffoldSettings
+from hybridasm.species.link_test import THRESHOLD, LinkFigures, SpeciesTest
+
+CUTOFFS = (500, 500, 1000, 2000)
+"""Bases under which a scaffold is ignored, by round; the last holds from there on. Short contigs are placed
+first, and then no longer stand in the way of far links."""
+
+log = logging.getLogger("hybridasm")
+
+
+def scaffold(
+    assembly: Assembly, survey: Survey, kmers: DepthGraph | None, settings: ScaffoldSettings, workers: Workers
+) -> Assembly:
+    """With links between species rejected, unless the settings turn that off."""
+    learnt: list[SpeciesTest] = []
+
+    def figures(bundles: Bundles, layout: Layout) -> NDArray[np.float64]:
+        if not len(bundles.gap):
+            return np.empty((0, 4))
+        if not learnt:
+            learnt.append(SpeciesTest.learn(assembly.sequences, survey.coverage))
+        return np.column_stack(learnt[0].figures(layout, bundles.left, bundles.right))
+
+    def test(bundles: Bundles, layout: Layout) -> NDArray[np.int64]:
+        threshold = THRESHOLD if settings.species_threshold is None else settings.species_threshold
+        rejected = LinkFigures(*figures(bundles, layout).T).rejected(0 if settings.no_species_filter else threshold)
+        return np.where(rejected, Verdict.SPECIES, Verdict.JOINED)
+
+    return join_contigs(assembly, survey, kmers, settings, test, figures, workers)
+
+
+def join_contigs(
+    assembly: Assembly,
+    survey: Survey,
+    kmers: DepthGraph | None,
+    settings: ScaffoldSettings,
+    test: Test,
+    figures: Callable[[Bundles, Layout], NDArray[np.float64]],
+    workers: Workers,
+) -> Assembly:
+    """The scaffolds, with every link that was considered. If nothing is joined, the bases are the same object."""
+    libraries, lengths = survey.libraries, assembly.sequences.lengths
+    terms = [Terms(CUTOFFS[min(number, len(CUTOFFS) - 1)], settings.min_link_support) for number in range(settings.scaffold_rounds)]
+    if kmers and len(terms) > 1 and settings.min_link_support == MIN_SUPPORT:
+        long_libraries = {library_bit(number) for number, evidence in enumerate(libraries) if evidence.is_long}
+        terms[-1] = terms[-1]._replace(lone_reads=sum(long_libraries))
+    joins, rounds = lay_out(Contigs(lengths, survey.depth, assembly.circular == Circular.NO), libraries, terms, test)
+
+    gaps = Gaps.of(assembly.sequences, joins)
+    loom = Loom.of(kmers.unitigs) if kmers and len(gaps.left) else None
+    closure = close_gaps(gaps, joins, libraries, loom, workers)
+    confirmed = joins.support[gaps.left] >= settings.min_link_support
+    confirmed[closure.by_short_reads] = True
+    fills = leave_open(gaps, closure.fills)
+    fills = fills.take(np.flatnonzero(confirmed[fills.gap]))
+    log.info("Scaffolding made %d joins, of which %d have no gap", len(fills.gap), confirmed[closure.fills.gap].sum())
+    DEBUG(assembly, survey, joins, gaps, fills, rounds)
+
+    joins = filled_only(joins, gaps, fills)
+    considered = _candidates(rounds, joins, lengths, figures, libraries)
+    assembly = replace(assembly, candidates=assembly.candidates.followed_by(considered))
+    if not len(fills.gap):
+        return assembly
+    return tidy(build_scaffolds(assembly, joins, gaps, fills))
+
+
+def DEBUG(*a):
+    pass
+
+
+def _candidates(
+    rounds: list[Round],
+    joins: Joins,
+    lengths: NDArray[np.int64],
+    figures: Callable[[Bundles, Layout], NDArray[np.float64]],
+    libraries: list[Evidence],
+) -> Candidates:
+    """Each pair of contig ends once, as the last round that considered it left it."""
+    rounds = rounds[::-1]
+    bundles, verdicts = Bundles.join([one.bundles for one in rounds]), np.concatenate([one.verdicts for one in rounds])
+    ends = np.hstack([np.sort(one.layout.paths.last_steps[[one.bundles.left, one.bundles.right]], axis=0) for one in rounds])
+    ends, last = np.unique(ends, axis=1, return_index=True)
+    bundles, verdicts = bundles.where(last), verdicts[last]
+    verdicts[(verdicts == Verdict.JOINED) & (joins.partner[ends[0]] != ends[1])] = Verdict.UNCONFIRMED
+    ends = ends.T.ravel()
+    return Candidates(
+        Places(ends >> 1, np.where(ends & 1, 0, lengths[ends >> 1] - 1)),
+        bundles.libraries,
+        bundles.support,
+        np.rint(bundles.gap).astype(np.int64),
+        np.concatenate([figures(one.bundles, one.layout) for one in rounds])[last],
+        verdicts,
+        [PurePath(evidence.file.name).name for evidence in libraries],
+        any(evidence.populations for evidence in libraries),
+    )
