@@ -1,8 +1,8 @@
 """The method: each stage with its name, its work, the stages it needs and the options that affect it.
 
-    long reads  -> sketch -> draft -> polish --+
-                                               +-> contigs -> scaffolds
-    short reads -> graph -> disentangle -------+
+long reads  -> sketch -> draft -> polish --+
+                                           +-> contigs -> scaffolds
+short reads -> graph -> disentangle -------+
 """
 
 from collections.abc import Callable
@@ -61,7 +61,9 @@ class _Context(NamedTuple):
 def plan(settings: Settings, checkpoints: Checkpoints, workers: Workers) -> Plan:
     sources, surveyor = _plan_sources(settings, checkpoints, workers), Surveyor(workers)
 
-    def stage(name: str, work: Callable[..., Assembly], after: list[Stage[Any] | None], options: object) -> Stage[Assembly]:
+    def stage(
+        name: str, work: Callable[..., Assembly], after: list[Stage[Any] | None], options: object
+    ) -> Stage[Assembly]:
         def compute(short: Any, long: Any, sketched: Any, graph: Any, *values: Any) -> Assembly:
             reads = Reads(short, long, sketched and sketched.sketch, sketched and sketched.scheme)
             return work(_Context(reads, graph, settings, surveyor, workers), *values)
@@ -128,7 +130,9 @@ def _plan_sources(settings: Settings, checkpoints: Checkpoints, workers: Workers
     return _Sources(short, long, sketched, graph)
 
 
-def _plan_long_contigs(sources: _Sources, settings: Settings, checkpoints: Checkpoints, workers: Workers) -> Stage[Assembly]:
+def _plan_long_contigs(
+    sources: _Sources, settings: Settings, checkpoints: Checkpoints, workers: Workers
+) -> Stage[Assembly]:
     draft = checkpoints.stage(
         "draft",
         lambda store, reads: assemble_draft(store, reads, settings.minimizers, workers),
@@ -145,19 +149,19 @@ def _plan_long_contigs(sources: _Sources, settings: Settings, checkpoints: Check
 
 
 def _combine(run: _Context, long: Assembly | None, short: Assembly) -> Assembly:
-    assert run.graph
-    contigs = correct_edges(short, run.graph.kmers, run.settings.scaffolds.edge_depth_ratio, run.workers)
-    import os
+    contigs = _correct_edges(run, short)
     if long:
-        long = long.take(np.flatnonzero(long.depth >= float(os.environ.get("MIND", 0))))
-        contigs = merge_contigs(_polish(run, long), contigs, run.workers)
+        contigs = merge_contigs(_correct_edges(run, _polish(run, long)), contigs, run.workers)
     return _measure(run, contigs)
+
+
+def _correct_edges(run: _Context, assembly: Assembly) -> Assembly:
+    ratio = run.settings.scaffolds.edge_depth_ratio
+    return correct_edges(assembly, run.graph.kmers, ratio, run.workers) if run.graph else assembly
 
 
 def _improve(run: _Context, contigs: Assembly) -> Assembly:
-    if run.graph:
-        contigs = correct_edges(_polish(run, contigs), run.graph.kmers, run.settings.scaffolds.edge_depth_ratio, run.workers)
-    return _measure(run, contigs)
+    return _measure(run, _correct_edges(run, _polish(run, contigs)))
 
 
 def _scaffold(run: _Context, contigs: Assembly) -> Assembly:

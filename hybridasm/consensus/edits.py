@@ -36,7 +36,10 @@ def edit_assembly(assembly: Assembly, edits: Edits) -> Assembly:
     """With its marked places moved along."""
     contigs, places = assembly.sequences, assembly.candidates.places
     edits = _without_overlaps(contigs, edits)
-    starts, growth = contigs.offsets[edits.contig] + edits.start, offsets_of(edits.bases.lengths - (edits.end - edits.start))
+    starts, growth = (
+        contigs.offsets[edits.contig] + edits.start,
+        offsets_of(edits.bases.lengths - (edits.end - edits.start)),
+    )
     first, own = (np.searchsorted(starts, contigs.offsets[places.contig] + at) for at in (0, places.position))
     moved = assembly.with_places(places._replace(position=places.position + growth[own] - growth[first]))
     return replace(moved, sequences=apply_edits(contigs, edits))

@@ -10,7 +10,11 @@ MISSING = "."
 
 def printable(text: str) -> str:
     """A user's text with escapes for tabs, line breaks, control characters and bytes that are not UTF-8."""
-    return text if text.isprintable() else "".join(letter if letter.isprintable() else ascii(letter)[1:-1] for letter in text)
+    return (
+        text
+        if text.isprintable()
+        else "".join(letter if letter.isprintable() else ascii(letter)[1:-1] for letter in text)
+    )
 
 
 def write_table(file: BinaryIO, columns: Mapping[str, Iterable[str]]) -> None:

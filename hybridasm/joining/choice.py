@@ -85,7 +85,14 @@ def lay_out(
     return joins, rounds
 
 
-def _decide(contigs: Contigs, libraries: list[Evidence], layout: Layout, terms: Terms, test: Test | None, were_repeats: NDArray[np.bool_]) -> Round:
+def _decide(
+    contigs: Contigs,
+    libraries: list[Evidence],
+    layout: Layout,
+    terms: Terms,
+    test: Test | None,
+    were_repeats: NDArray[np.bool_],
+) -> Round:
     """Adds to `were_repeats`, which is by contig."""
     depth, joinable = (layout.mean(values, contigs.lengths) for values in (contigs.depth, contigs.joinable * 1.0))
     anchors = (layout.lengths >= terms.shortest) & ~layout.paths.circular & (joinable > 0)
@@ -104,8 +111,11 @@ def _decide(contigs: Contigs, libraries: list[Evidence], layout: Layout, terms: 
 
     # Once its neighbours are joined across it, a tandem repeat has links only to itself.
     was_repeat, own = layout.mean(were_repeats * 1.0, contigs.lengths) > 0.5, bundles.left >> 1
-    touched |= (bundles.left == bundles.right ^ 1) & (was_repeat[own] | (layout.lengths[own] + bundles.gap < MIN_CIRCLE))
+    touched |= (bundles.left == bundles.right ^ 1) & (
+        was_repeat[own] | (layout.lengths[own] + bundles.gap < MIN_CIRCLE)
+    )
     verdicts = np.where(touched, Verdict.REPEAT, test(bundles, layout) if test else Verdict.JOINED)
+    verdicts[ways.bundle[_to_rare_variants(ways, depth) & (verdicts[ways.bundle] == Verdict.JOINED)]] = Verdict.OUTVOTED
     standing = np.isin(verdicts, (Verdict.JOINED, Verdict.REPEAT))
     verdicts[standing] = _choose(bundles.where(standing), verdicts[standing], layout.lengths)
     aside = Bundles.join(set_aside)
@@ -153,6 +163,12 @@ class _Conflicts(NamedTuple):
     other: NDArray[np.int64]
     """Pairs of ways out of one end, of which neither gives in."""
     outvoted: NDArray[np.int64]
+
+
+def _to_rare_variants(ways: _Ways, depth: NDArray[np.float64]) -> NDArray[np.bool_]:
+    """The ways that are far weaker than their end's best, and lead to something far shallower than it."""
+    best = ways.support[np.searchsorted(ways.end, ways.end)]
+    return (ways.support <= WEAK_RATIO * best) & (depth[ways.other >> 1] <= WEAK_RATIO * depth[ways.end >> 1])
 
 
 def _distance(ways: _Ways, lengths: NDArray[np.int64]) -> NDArray[np.float64]:

@@ -12,7 +12,7 @@ MIN_JOIN_READS = 2
 """One fragment may be a chimera."""
 SMALL_CIRCLE = 100_000
 """Bases. A larger circle is no tandem repeat."""
-MIN_LEAVING = 3
+MIN_LEAVING = 2
 LEAVING_SHARE = 0.02
 """A small circle is a repeat if so many fragments, and this share of its depth, go to one other contig."""
 

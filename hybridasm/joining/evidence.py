@@ -98,7 +98,9 @@ def long_evidence(
     span = rows.contig_end - rows.contig_start
     sound = ~(rows.ambiguous | rows.clipped_left | rows.clipped_right) & (rows.contig_end <= length)
     sound &= span >= np.minimum(MIN_LONG_SPAN, MIN_ALIGNED_SHARE * length)
-    before, after = np.where(rows.strand, (length - rows.contig_end, rows.contig_start), (rows.contig_start, length - rows.contig_end))
+    before, after = np.where(
+        rows.strand, (length - rows.contig_end, rows.contig_start), (rows.contig_start, length - rows.contig_end)
+    )
     # Read and contig drift apart, so the contig is laid down by the end that the read crosses.
     by_start, by_end = rows.read_start - before, rows.read_end + after - length
     shift = np.where(before == after, (by_start + by_end) // 2, np.where(before < after, by_start, by_end))

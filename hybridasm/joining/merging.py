@@ -15,12 +15,20 @@ SEEDS = 12
 BASES_PER_DIFFERENCE = 25
 
 
-def merge_overlapping(gaps: Gaps, numbers: NDArray[np.int64], tolerance: NDArray[np.int64], spacing: int = BASES_PER_DIFFERENCE, shortest: int = SEED) -> Fills:
+def merge_overlapping(
+    gaps: Gaps,
+    numbers: NDArray[np.int64],
+    tolerance: NDArray[np.int64],
+    spacing: int = BASES_PER_DIFFERENCE,
+    shortest: int = SEED,
+) -> Fills:
     """Of these gaps, those whose sides overlap by about as much as the links say, with differences so far apart."""
     own = gaps.where(numbers)
     before, after = own.flanks((tolerance - own.width).clip(0))
     trims = np.full((2, len(numbers)), -1)
-    limits = np.column_stack([-own.width, tolerance, own.left_room, own.right_room, *np.full((len(numbers), 2), (spacing, shortest)).T])
+    limits = np.column_stack(
+        [-own.width, tolerance, own.left_room, own.right_room, *np.full((len(numbers), 2), (spacing, shortest)).T]
+    )
     _merge_all(before, after, limits, new_fronts(), Differences.room_for(MAX_DIFFERENCES), trims)
     merged = trims[0] >= 0
     nothing = Sequences(np.empty(0, np.uint8), np.zeros(merged.sum() + 1, np.int64))

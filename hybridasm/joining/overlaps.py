@@ -29,9 +29,7 @@ def tidy(assembly: Assembly) -> Assembly:
     links = Links(*map(np.concatenate, zip(assembly.links, found, strict=True)))
     lengths, held = assembly.sequences.lengths, np.zeros(len(assembly), np.int64)
     _count_held(index, np.empty(MAX_CONTAINED, np.int64), np.empty((MAX_COPIES, 2), np.int64), held)
-    own = (lengths >= MIN_CONTIG) & (
-        (held < CONTAINED_SHARE * (lengths - 2 * STRIDE)) | (assembly.circular != Circular.NO)
-    )
+    own = (lengths >= MIN_CONTIG) & ((held < CONTAINED_SHARE * (lengths - SEED)) | (assembly.circular != Circular.NO))
     ends, partners = np.append(links.source, links.target ^ 1), np.append(links.target, links.source)
     leads_to_own = np.zeros(2 * len(lengths), bool)
     leads_to_own[ends[own[partners >> 1]]] = True
@@ -95,7 +93,7 @@ def _count_held(index: KmerIndex, kmers: NDArray[np.int64], places: NDArray[np.i
             roll_kmers(codes[offsets[contig] : offsets[contig + 1]], index.k, kmers) if length <= MAX_CONTAINED else 0
         )
         for at in range(count):
-            if at - held[contig] > (1 - CONTAINED_SHARE) * length + 2 * STRIDE:
+            if at - held[contig] > (1 - CONTAINED_SHARE) * length + SEED:
                 break
             expect(index, kmers[min(at + 16, count - 1)])
             for oriented in places[: find_places(index, kmers[at], places), 0]:

@@ -15,6 +15,8 @@ FOOTHOLD = 300
 MAX_BARE = 150
 MAX_BARE_SHARE = 0.3
 """A route may have this many k-mers that none of its reads supports, or this share."""
+MAX_AGAIN = 150
+"""K-mers that a route may hold twice. The graph does not tell in which order a tandem repeat's units come."""
 
 
 def route_gaps(
@@ -47,6 +49,7 @@ def _attempt(
     threads = threads.where(np.isin(gap_of_read, numbers)[threads.read])
     routes = find_routes(loom, quests, threads, np.searchsorted(numbers, gap_of_read))
     sound = routes.found & (routes.bare <= np.maximum(MAX_BARE, MAX_BARE_SHARE * routes.bases.lengths))
+    sound &= routes.again <= MAX_AGAIN
     return Fills(numbers, left_trim[usable], right_trim[usable], routes.bases).take(np.flatnonzero(sound))
 
 

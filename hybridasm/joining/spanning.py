@@ -44,7 +44,15 @@ def _graft(gaps: Gaps, numbers: NDArray[np.int64], inserts: Sequences) -> tuple[
     sides = ((2 * (count + rows), 2 * rows + 1, own.left_room), (2 * (2 * count + rows) + 1, 2 * rows, own.right_room))
     for side, (flank, insert, room) in enumerate(sides):
         for allowed in SEAM_ROOMS:
-            seams = Gaps(pieces, flank, insert, own.width.clip(None, 0) - MARGIN, own.error, room.clip(0, allowed), inserts.lengths)
+            seams = Gaps(
+                pieces,
+                flank,
+                insert,
+                own.width.clip(None, 0) - MARGIN,
+                own.error,
+                room.clip(0, allowed),
+                inserts.lengths,
+            )
             left = np.flatnonzero(on_contigs[side] < 0)
             merged = merge_overlapping(seams, left, slack[left], BASES_PER_DIFFERENCE, shortest=MARGIN // 4)
             on_contigs[side, merged.gap], on_insert[side, merged.gap] = merged.left_trim, merged.right_trim

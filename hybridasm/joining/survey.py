@@ -6,14 +6,16 @@ import numpy as np
 from numpy.typing import NDArray
 
 from hybridasm.assembly import Assembly, Circular
+from hybridasm.joining.choice import REPEAT_DEPTH
 from hybridasm.joining.evidence import Evidence, long_evidence, short_evidence
-from hybridasm.reads.coverage import Coverage
+from hybridasm.reads.coverage import TILE, Coverage
 from hybridasm.reads.inserts import measure_inserts
 from hybridasm.reads.kinds import Kind
 from hybridasm.reads.placement import place_reads, place_stored
 from hybridasm.reads.screening import MAX_ERROR_RATE, stored_error_rates
 from hybridasm.reads.short_placement import SEED, ShortPlacements, place_short_reads
 from hybridasm.reads.store import ReadStore
+from hybridasm.runtime.ragged import offsets_of, owners_of
 from hybridasm.runtime.workers import Workers
 from hybridasm.sequence.bases import Sequences
 from hybridasm.sequence.kmer_index import index_kmers
@@ -21,6 +23,8 @@ from hybridasm.sequence.minimizers import Scheme, Sketch
 
 NOISY_SCHEME = Scheme(17, 0.1)
 """At 14% errors it leaves a match every 150 bases or so."""
+SMOOTHING = 5
+"""Tiles on each side over which depth is averaged, so that chance hardly ever makes a repeat."""
 PLACE = 1000
 """Bases within which fragments count as going to the same place. A shorter contig may be a mere variant."""
 
@@ -63,7 +67,34 @@ def _survey(assembly: Assembly, reads: Reads, workers: Workers) -> Survey:
     if reads.long:
         parts.append(_survey_long_reads(assembly, reads, workers))
     libraries = [evidence for part in parts for evidence in part.libraries]
-    return Survey(libraries, np.sum([part.depth for part in parts], axis=0), parts[0].coverage, np.max([part.leaving for part in parts], axis=0))
+    if reads.short:
+        libraries = _outside_repeats(libraries, parts[0].coverage)
+    return Survey(
+        libraries,
+        np.sum([part.depth for part in parts], axis=0),
+        parts[0].coverage,
+        np.max([part.leaving for part in parts], axis=0),
+    )
+
+
+def _outside_repeats(libraries: list[Evidence], coverage: Coverage) -> list[Evidence]:
+    """Without the marks that lie in a stretch far deeper than its contig. Those reads may be from any copy."""
+    owners, tiles, totals = owners_of(coverage.offsets), np.arange(len(coverage.bases)), offsets_of(coverage.bases)
+    low, high = (
+        np.maximum(tiles - SMOOTHING, coverage.offsets[owners]),
+        np.minimum(tiles + SMOOTHING + 1, coverage.offsets[owners + 1]),
+    )
+    ordinary = offsets_of(totals[high] - totals[low] <= REPEAT_DEPTH * TILE * (high - low) * coverage.depth[owners])
+    kept = []
+    for evidence in libraries:
+        marks = evidence.marks
+        bounds = np.array([marks.start, marks.end - 1]) - marks.shift
+        lengths = coverage.lengths[marks.oriented >> 1]
+        bounds = np.where(marks.oriented & 1, lengths - 1 - bounds[::-1], bounds).clip(0, lengths - 1)
+        first, last = coverage.offsets[marks.oriented >> 1] + bounds // TILE
+        needed = np.minimum(SMOOTHING, (last - first + 2) // 2)
+        kept.append(evidence._replace(marks=marks.where(ordinary[last + 1] - ordinary[first] >= needed)))
+    return kept
 
 
 def survey_short_reads(contigs: Sequences, store: ReadStore, workers: Workers) -> Survey:

@@ -27,7 +27,9 @@ MAX_EXTENSION = 600
 
 def walk_gaps(gaps: Gaps, numbers: NDArray[np.int64], reads: Sequences, gap_of_read: NDArray[np.int64]) -> Fills:
     """Of these gaps, in rising order, those in which walks from the two sides meet."""
-    numbers = numbers[(np.minimum(gaps.left_room, gaps.right_room)[numbers] > 2 * CUT) & (gaps.width[numbers] <= MAX_WALKED)]
+    numbers = numbers[
+        (np.minimum(gaps.left_room, gaps.right_room)[numbers] > 2 * CUT) & (gaps.width[numbers] <= MAX_WALKED)
+    ]
     own, chosen = gaps.where(numbers), np.flatnonzero(np.isin(gap_of_read, numbers))
     reads, walk_of_read = reads.take(chosen), np.searchsorted(numbers, gap_of_read[chosen])
     limits, sides = own.width + own.tolerance + 4 * CUT, []

@@ -9,7 +9,7 @@ from hybridasm.graph.bidirected import NONE
 from hybridasm.kmers.threading import Loom, Threads
 from hybridasm.runtime.heap import pop, push
 from hybridasm.runtime.kernel import kernel
-from hybridasm.runtime.ragged import offsets_of
+from hybridasm.runtime.ragged import offsets_of, owners_of
 from hybridasm.sequence.bases import Sequences
 from hybridasm.sequence.kmers import mix
 
@@ -48,6 +48,8 @@ class Routes(NamedTuple):
     """What follows the source k-mer, up to and with the target k-mer."""
     bare: NDArray[np.int64]
     """How many of its k-mers no read supports."""
+    again: NDArray[np.int64]
+    """How many it has held before."""
 
 
 class _Scratch(NamedTuple):
@@ -83,7 +85,10 @@ def find_routes(loom: Loom, quests: Quests, threads: Threads, quest_of_read: NDA
     starts, ends = np.zeros(len(steps), np.int64), loom.graph.size[steps >> 1]
     starts[offsets[:-1][found]], ends[offsets[1:][found] - 1] = quests.source_at[found] + 1, quests.target_at[found] + 1
     parts = loom.kmers.text.stretches(steps, starts + loom.kmers.k - 1, ends + loom.kmers.k - 1)
-    return Routes(found, Sequences(parts.codes, parts.offsets[offsets]), bare)
+    owners, revisited = owners_of(offsets), ends - starts
+    revisited[np.unique(owners << 40 | steps, return_index=True)[1]] = 0
+    again = np.bincount(owners, revisited, count).astype(np.int64)
+    return Routes(found, Sequences(parts.codes, parts.offsets[offsets]), bare, again)
 
 
 @kernel

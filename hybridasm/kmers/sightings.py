@@ -28,7 +28,9 @@ def count_sightings(words: Sequences, k: int, store: ReadStore, workers: Workers
     return counts[rows]
 
 
-def _sight_batch(part: tuple[int, int], store: ReadStore, k: int, marked: NDArray[np.bool_], wanted: NDArray[np.int64]) -> NDArray[np.int64]:
+def _sight_batch(
+    part: tuple[int, int], store: ReadStore, k: int, marked: NDArray[np.bool_], wanted: NDArray[np.int64]
+) -> NDArray[np.int64]:
     reads = store.sequences(*part)
     found = np.empty(len(reads.codes), np.int64)
     found = np.sort(found[: _sight(reads, k, marked, np.empty(reads.lengths.max(initial=0), np.int64), found)])
@@ -37,7 +39,9 @@ def _sight_batch(part: tuple[int, int], store: ReadStore, k: int, marked: NDArra
 
 
 @kernel
-def _sight(reads: Sequences, k: int, marked: NDArray[np.bool_], kmers: NDArray[np.int64], found: NDArray[np.int64]) -> int:
+def _sight(
+    reads: Sequences, k: int, marked: NDArray[np.bool_], kmers: NDArray[np.int64], found: NDArray[np.int64]
+) -> int:
     count, mask = np.uint64(0), len(marked) - 1
     for read in range(len(reads.offsets) - 1):
         for kmer in kmers[: roll_kmers(reads.codes[reads.offsets[read] : reads.offsets[read + 1]], k, kmers)]:

@@ -98,13 +98,20 @@ def place_with_rivals(
 
 
 def place_stored(
-    contigs: Sequences, circular: NDArray[np.bool_], store: ReadStore, file: StoredFile, scheme: Scheme, workers: Workers
+    contigs: Sequences,
+    circular: NDArray[np.bool_],
+    store: ReadStore,
+    file: StoredFile,
+    scheme: Scheme,
+    workers: Workers,
 ) -> Placements:
     """As `place_reads` for one file, whose sketch is made on the way and not kept."""
     index = index_contigs(contigs, circular, scheme, workers)
     parts = batches(store.offsets[file.first : file.end + 1], int(MINIMIZERS_PER_TASK / scheme.density))
     tasks = [(file.first + first, file.first + end) for first, end in parts]
-    placements = _gather(list(workers.map(_chain_stored, tasks, store, index, scheme, label="Placing reads")), store.lengths, index)
+    placements = _gather(
+        list(workers.map(_chain_stored, tasks, store, index, scheme, label="Placing reads")), store.lengths, index
+    )
     return placements.where(placements.best)
 
 
@@ -129,7 +136,9 @@ def _chain_batch(
     return _chain(Sketch(sketch.keys, sketch.positions, sketch.offsets[first : end + 1]), first, index, rival_share)
 
 
-def _chain(own: Sketch, first: int, index: ContigIndex, rival_share: float) -> tuple[NDArray[np.int64], NDArray[np.int32]]:
+def _chain(
+    own: Sketch, first: int, index: ContigIndex, rival_share: float
+) -> tuple[NDArray[np.int64], NDArray[np.int32]]:
     """Rows and anchors, with each row's part given as the number of rows back to its best."""
     hits = chaining.Hits.room_for(int(np.diff(own.offsets).max()) * MAX_OCCURRENCES)
     room = MINIMIZERS_PER_TASK

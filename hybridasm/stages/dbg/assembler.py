@@ -67,7 +67,9 @@ def _join(
 ) -> Assembly:
     libraries = [evidence for evidence in survey.libraries if evidence.file.kind is not Kind.MP]
     joins, _ = lay_out(
-        Contigs(assembly.sequences.lengths, survey.depth, assembly.circular == Circular.NO), libraries, list(map(Terms, cutoffs))
+        Contigs(assembly.sequences.lengths, survey.depth, assembly.circular == Circular.NO),
+        libraries,
+        list(map(Terms, cutoffs)),
     )
     gaps = Gaps.of(assembly.sequences, joins)
     fills = close_gaps(gaps, joins, libraries, loom, workers).fills

@@ -71,7 +71,9 @@ def _n50(lengths: NDArray[np.int64]) -> int:
     return int(ordered[np.searchsorted(np.cumsum(ordered), ordered.sum() / 2)])
 
 
-def _sketch_batch(part: tuple[int, int], store: ReadStore, usable: NDArray[np.bool_], scheme: Scheme) -> tuple[Sketch, Stretches]:
+def _sketch_batch(
+    part: tuple[int, int], store: ReadStore, usable: NDArray[np.bool_], scheme: Scheme
+) -> tuple[Sketch, Stretches]:
     reads, own = store.sequences(*part), usable[slice(*part)]
     if not own.all():
         reads = reads.cut(reads.offsets[:-1], reads.offsets[:-1] + own * reads.lengths)

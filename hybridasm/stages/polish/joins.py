@@ -11,6 +11,16 @@ SHARE_OF_SHORT = 0.25
 """A short read or a small circle cannot give so much, and must give this share of its length."""
 MIN_JOIN_READS = 2
 """One read may be a chimera."""
+SMALL_CIRCLE = 100_000
+LEAVING_SHARE = 0.25
+"""A circle of up to so many bases is a tandem repeat if this share of its reads, and two, part from it."""
+
+
+def often_left(placements: Placements, contig_lengths: NDArray[np.int64]) -> NDArray[np.bool_]:
+    """Whether each contig is small and has many reads that go on into something else."""
+    clipped = placements.clipped_left | placements.clipped_right
+    leaving, reads = (np.bincount(placements.contig, counted, len(contig_lengths)) for counted in (clipped, None))
+    return (contig_lengths <= SMALL_CIRCLE) & (leaving >= np.maximum(MIN_JOIN_READS, LEAVING_SHARE * reads))
 
 
 def count_join_reads(

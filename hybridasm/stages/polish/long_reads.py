@@ -15,7 +15,8 @@ from hybridasm.reads.store import ReadStore
 from hybridasm.reads.ties import settle_ties
 from hybridasm.runtime.workers import Workers
 from hybridasm.sequence.minimizers import Scheme, Sketch
-from hybridasm.stages.polish.joins import MIN_JOIN_READS, count_join_reads
+from hybridasm.stages.polish.joins import MIN_JOIN_READS, count_join_reads, often_left
+from hybridasm.stages.polish.unbridged import cut_unbridged
 
 DRAFT_RIVAL_SHARE = 0.35
 """On the draft a read's true place can match this few of the minimizers that its best does, if a poor read spelt it."""
@@ -27,7 +28,7 @@ log = logging.getLogger("hybridasm")
 
 
 def polish(assembly: Assembly, store: ReadStore, sketch: Sketch, scheme: Scheme, workers: Workers) -> Assembly:
-    """The same contigs with the reads' consensus for bases, their depth, and which circles the reads prove.
+    """The contigs with the reads' consensus for bases, their depth, and which circles the reads prove.
 
     The draft's errors hide which of two similar copies a read is from. So the first round lends each read to
     all its likely places and removes only those errors, and the second gives it to one and decides the rest.
@@ -49,11 +50,14 @@ def polish(assembly: Assembly, store: ReadStore, sketch: Sketch, scheme: Scheme,
     log.info("Polishing changed %d places, then %d", len(first.start), len(second.start))
 
     join_reads = count_join_reads(placements, contigs.lengths, read_lengths)
-    closure = np.where(join_reads >= MIN_JOIN_READS, Circular.YES, Circular.POSSIBLE)
-    return replace(
+    closure = np.where(
+        (join_reads >= MIN_JOIN_READS) & ~often_left(placements, contigs.lengths), Circular.YES, Circular.POSSIBLE
+    )
+    polished = replace(
         assembly,
         sequences=apply_edits(contigs, second),
         depth=placements.depth(contigs.lengths),
         circular=np.where(circular, closure, Circular.NO).astype(np.int8),
         join_reads=join_reads,
     )
+    return cut_unbridged(polished, contigs, placements, scheme)

@@ -64,8 +64,12 @@ def polish_with_short_reads(assembly: Assembly, kmers: DepthGraph, store: ReadSt
         old, new = count_sightings(words, loom.kmers.k, store, workers).reshape(2, -1)
         sound = (old <= MAX_OLD_READS) & (new > 2 * old) & ((indels > 0) | (new >= MIN_NEW_READS))
 
-        swapped, slipped = (np.bincount(edits.contig[sound], count[sound], len(assembly)) for count in (substitutions, indels))
-        other_strain |= swapped > np.maximum(STRAIN_RATIO * slipped + STRAIN_SPARE, STRAIN_RATE * assembly.sequences.lengths)
+        swapped, slipped = (
+            np.bincount(edits.contig[sound], count[sound], len(assembly)) for count in (substitutions, indels)
+        )
+        other_strain |= swapped > np.maximum(
+            STRAIN_RATIO * slipped + STRAIN_SPARE, STRAIN_RATE * assembly.sequences.lengths
+        )
         sound &= ~other_strain[edits.contig] | (substitutions == 0)
         changed.append(int(sound.sum()))
         if sound.any():
@@ -90,7 +94,9 @@ def _propose(part: tuple[int, int], assembly: Assembly, loom: Loom, shortest: in
     wanted = (contig == after.read) & (distance <= MAX_STRETCH) & (start >= 0) & (start < contigs.lengths[contig])
     wanted &= np.searchsorted(unknown, origin + source) == np.searchsorted(unknown, origin + target + k)
     error = 2.0 + distance / 20
-    quests = Quests(before.unitig, before.end - 1, after.unitig, after.first, distance, error, (4 * error).astype(np.int64))
+    quests = Quests(
+        before.unitig, before.end - 1, after.unitig, after.first, distance, error, (4 * error).astype(np.int64)
+    )
     rows = np.flatnonzero(wanted)
     routes = find_routes(loom, Quests._make(column[rows] for column in quests), threads.where(rows[:0]), contig[:0])
 
@@ -108,10 +114,15 @@ def _propose(part: tuple[int, int], assembly: Assembly, loom: Loom, shortest: in
 
 
 @kernel
-def _compare(old: Sequences, new: Sequences, k: int, fronts: Fronts, found: Differences, counts: NDArray[np.int64]) -> None:
+def _compare(
+    old: Sequences, new: Sequences, k: int, fronts: Fronts, found: Differences, counts: NDArray[np.int64]
+) -> None:
     """For each pair that is alike: its substitutions, its indels, and where each has a k-mer that the other lacks."""
     for row in range(counts.shape[1]):
-        ours, theirs = old.codes[old.offsets[row] : old.offsets[row + 1]], new.codes[new.offsets[row] : new.offsets[row + 1]]
+        ours, theirs = (
+            old.codes[old.offsets[row] : old.offsets[row + 1]],
+            new.codes[new.offsets[row] : new.offsets[row + 1]],
+        )
         edits = align(ours, theirs, len(ours) // BASES_PER_DIFFERENCE, fronts, found, np.int64(0))  # type: ignore[arg-type]
         for operation in found.operations[: max(edits, 0)]:
             counts[0 if operation == SUBSTITUTION else 1, row] += 1

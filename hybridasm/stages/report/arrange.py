@@ -23,7 +23,9 @@ def arrange(assembly: Assembly) -> Assembly:
     for circle in np.flatnonzero(arranged.circular == Circular.YES).tolist():
         reverse, start[circle] = rotate_circle(arranged.sequences.at(circle))
         turned[circle] ^= reverse
-    contig, position = arranged.candidates.places.moved(np.arange(len(arranged)), turned * (lengths - 1) - start, turned)
+    contig, position = arranged.candidates.places.moved(
+        np.arange(len(arranged)), turned * (lengths - 1) - start, turned
+    )
     period = np.append(np.where(arranged.circular == Circular.YES, lengths, 0), 0)[contig]
     arranged = arranged.with_places(Places(contig, np.where(period, position % period.clip(1), position)))
     source, target, overlap = arranged.links

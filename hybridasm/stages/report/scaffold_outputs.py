@@ -35,7 +35,12 @@ def _between_gaps(
     wide = (ends - starts >= MIN_GAP) & (starts > 0) & (ends < assembly.sequences.lengths[owners])
     owners, starts, ends = uncovered(assembly.sequences.offsets, owners[wide], starts[wide], ends[wide])
     ranks = np.arange(len(owners)) - np.searchsorted(owners, owners) + 1
-    return owners, starts, ends, [f"{names[owner]}_{rank}" for owner, rank in zip(owners.tolist(), ranks.tolist(), strict=True)]
+    return (
+        owners,
+        starts,
+        ends,
+        [f"{names[owner]}_{rank}" for owner, rank in zip(owners.tolist(), ranks.tolist(), strict=True)],
+    )
 
 
 def write_links(assembly: Assembly, names: list[str], file: BinaryIO) -> None:
@@ -56,8 +61,12 @@ def write_links(assembly: Assembly, names: list[str], file: BinaryIO) -> None:
         for mask in np.unique(links.libraries).tolist()
     }
     columns["library"] = [words[mask] for mask in links.libraries[order].tolist()]
-    columns["support"], columns["gap"] = (list(map(str, column[order].tolist())) for column in (links.support, links.gap))
-    for heading, values in zip(("depth_ratio", "distance", "p_depth", "p_4mer"), links.figures[order].T.tolist(), strict=True):
+    columns["support"], columns["gap"] = (
+        list(map(str, column[order].tolist())) for column in (links.support, links.gap)
+    )
+    for heading, values in zip(
+        ("depth_ratio", "distance", "p_depth", "p_4mer"), links.figures[order].T.tolist(), strict=True
+    ):
         columns[heading] = [f"{value:.4g}" if value == value else "" for value in values]
     columns["verdict"] = [Verdict(verdict).name.lower() for verdict in links.verdict[order].tolist()]
     write_table(file, columns)

@@ -42,4 +42,11 @@ def merge_contigs(long: Assembly, short: Assembly, workers: Workers) -> Assembly
     pieces = ~whole & is_new[owners] & (ends - starts >= MIN_CONTIG)
     added = Assembly.of(short.sequences.stretches(2 * owners[pieces], starts[pieces], ends[pieces]))
     added = replace(added, depth=short.depth[owners[pieces]])
+    # A circle that too few long reads cross is left for scaffolding to close, with all libraries.
+    unproven = long.circular == Circular.POSSIBLE
+    long = replace(
+        long,
+        circular=np.where(unproven, Circular.NO, long.circular).astype(np.int8),
+        join_reads=long.join_reads * ~unproven,
+    )
     return long.followed_by(short.take(owners[whole & is_new[owners]])).followed_by(added)

@@ -63,7 +63,10 @@ def join_contigs(
 ) -> Assembly:
     """The scaffolds, with every link that was considered. If nothing is joined, the bases are the same object."""
     libraries, lengths = survey.libraries, assembly.sequences.lengths
-    terms = [Terms(CUTOFFS[min(number, len(CUTOFFS) - 1)], settings.min_link_support) for number in range(settings.scaffold_rounds)]
+    terms = [
+        Terms(CUTOFFS[min(number, len(CUTOFFS) - 1)], settings.min_link_support)
+        for number in range(settings.scaffold_rounds)
+    ]
     if kmers and len(terms) > 1 and settings.min_link_support == MIN_SUPPORT:
         long_libraries = {library_bit(number) for number, evidence in enumerate(libraries) if evidence.is_long}
         terms[-1] = terms[-1]._replace(lone_reads=sum(long_libraries))
@@ -77,7 +80,6 @@ def join_contigs(
     fills = leave_open(gaps, closure.fills)
     fills = fills.take(np.flatnonzero(confirmed[fills.gap]))
     log.info("Scaffolding made %d joins, of which %d have no gap", len(fills.gap), confirmed[closure.fills.gap].sum())
-    DEBUG(assembly, survey, joins, gaps, fills, rounds)
 
     joins = filled_only(joins, gaps, fills)
     considered = _candidates(rounds, joins, lengths, figures, libraries)
@@ -85,10 +87,6 @@ def join_contigs(
     if not len(fills.gap):
         return assembly
     return tidy(build_scaffolds(assembly, joins, gaps, fills))
-
-
-def DEBUG(*a):
-    pass
 
 
 def _candidates(
@@ -101,7 +99,9 @@ def _candidates(
     """Each pair of contig ends once, as the last round that considered it left it."""
     rounds = rounds[::-1]
     bundles, verdicts = Bundles.join([one.bundles for one in rounds]), np.concatenate([one.verdicts for one in rounds])
-    ends = np.hstack([np.sort(one.layout.paths.last_steps[[one.bundles.left, one.bundles.right]], axis=0) for one in rounds])
+    ends = np.hstack(
+        [np.sort(one.layout.paths.last_steps[[one.bundles.left, one.bundles.right]], axis=0) for one in rounds]
+    )
     ends, last = np.unique(ends, axis=1, return_index=True)
     bundles, verdicts = bundles.where(last), verdicts[last]
     verdicts[(verdicts == Verdict.JOINED) & (joins.partner[ends[0]] != ends[1])] = Verdict.UNCONFIRMED

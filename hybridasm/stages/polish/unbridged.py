@@ -1,0 +1,140 @@
+"""A last look, in bases, at whether reads hold each contig together.
+
+At low depth the graph may see too few of a repeat's other reads to know it for one, and guess its
+way through. On the finished contigs that shows in three ways: no read crosses the place, the
+longest reads there go elsewhere, or the stretch recurs and no read holds both its flanks.
+"""
+
+import logging
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from hybridasm.assembly import Assembly, Circular, Flag
+from hybridasm.joining.cutting import cut_at
+from hybridasm.reads.placement import Placements
+from hybridasm.runtime.ragged import owners_of, uncovered
+from hybridasm.sequence.bases import Sequences
+from hybridasm.sequence.minimizers import Scheme, sketch_sequences
+
+MIN_REPEAT, MAX_REPEAT = 500, 8000
+"""Bases. A longer stretch is shared with another strain, or has reads enough for the graph to judge it."""
+MAX_HOLE = 700
+MIN_RECURRING_SHARE = 0.5
+"""Of a repeat's minimizers, with no more bases than MAX_HOLE between two that recur."""
+FLANK = 200
+"""Bases that a read must match on each side."""
+MIN_OVERLAP = 30
+"""Bases that each of two reads must match beyond a place for them to hold it together."""
+BARE_END = 2500
+"""Bases at an end that one noisy read may spell and yet not match."""
+MIN_END_READS = 2
+"""That lead into a contig's end which lies elsewhere too. One may be a chimera."""
+
+log = logging.getLogger("hybridasm")
+
+
+class _Spans(NamedTuple):
+    """From each read's first match to its last, by rising start, on an axis of all contigs. A circle's are there thrice."""
+
+    lows: NDArray[np.int64]
+    highs: NDArray[np.int64]
+
+    @classmethod
+    def of(cls, placements: Placements, lengths: NDArray[np.int64], circular: NDArray[np.bool_]) -> "_Spans":
+        ends, lap, around = _matched(placements), lengths[placements.contig], circular[placements.contig]
+        ends = np.hstack([ends, (ends - lap)[:, around], (ends + lap)[:, around]])
+        ends = ends[:, ends[1] - ends[0] >= 2 * FLANK]
+        return cls(*ends[:, np.argsort(ends[0], kind="stable")])
+
+    def hold(self, low: NDArray[np.int64], high: NDArray[np.int64]) -> NDArray[np.bool_]:
+        """Whether one read holds all of each stretch."""
+        return np.append(-1, np.maximum.accumulate(self.highs))[np.searchsorted(self.lows, low, "right")] >= high
+
+    def crossing(self, place: NDArray[np.int64]) -> NDArray[np.int64]:
+        return np.searchsorted(self.lows, place - FLANK, "right") - np.searchsorted(np.sort(self.highs), place + FLANK)
+
+
+def cut_unbridged(assembly: Assembly, placed_on: Sequences, placements: Placements, scheme: Scheme) -> Assembly:
+    """`placed_on` are the contigs before their last few edits."""
+    lengths, circular = placed_on.lengths, assembly.circular != Circular.NO
+    spans = _Spans.of(placements, lengths, circular)
+    contig, start, end = _repeats(placed_on, circular, scheme)
+    at_start, at_end = ~circular[contig] & (start < MAX_HOLE), ~circular[contig] & (end > lengths[contig] - MAX_HOLE)
+    start, end = (contig << 40) + start, (contig << 40) + end
+    unbridged = ~at_start & ~at_end & ~spans.hold(start - FLANK, end + FLANK)
+    inner = np.where(at_start, end, start)
+    lone = (at_start != at_end) & (spans.crossing(inner) < MIN_END_READS)
+
+    hole_starts, hole_ends = _holes(spans, placed_on, circular)
+    wide = hole_ends - hole_starts > MAX_HOLE
+    sites = [
+        start[unbridged],
+        end[unbridged],
+        inner[lone],
+        hole_starts,
+        hole_ends[wide],
+        _contradicted(placements, spans),
+    ]
+    log.debug("Cuts at repeats, ends of one read, holes and clips: %s", [len(sites[kind]) for kind in (0, 2, 3, 5)])
+    cuts = np.concatenate(sites)
+    if not len(cuts):
+        return assembly
+    pieces = cut_at(assembly, cuts >> 40, cuts & (1 << 40) - 1, Flag.REPEAT_CUT, linked=True)
+    unfounded = np.append(np.where(at_start, contig << 40, start)[lone], hole_starts[wide])
+    return pieces.assembly.take(np.flatnonzero(~np.isin(pieces.parent << 40 | pieces.start, unfounded)))
+
+
+def _matched(placements: Placements) -> NDArray[np.int64]:
+    return placements.anchors[[placements.first_anchor, placements.end_anchor - 1], 1] + (placements.contig << 40)
+
+
+def _holes(spans: _Spans, contigs: Sequences, circular: NDArray[np.bool_]) -> NDArray[np.int64]:
+    """The stretches that no read crosses, in contigs that reads mostly cover. Every linear end has a short one."""
+    lengths, owner = contigs.lengths, spans.lows + (1 << 39) >> 40
+    covered = (np.array([spans.lows + MIN_OVERLAP, spans.highs - MIN_OVERLAP]) - (owner << 40)).clip(0, lengths[owner])
+    contig, start, end = uncovered(contigs.offsets, owner, *covered)
+    at_an_end = ~circular[contig] & ((start == 0) | (end == lengths[contig]))
+    kept = (2 * np.bincount(contig, end - start, len(lengths)) < lengths)[contig] & ~(
+        at_an_end & (end - start < BARE_END)
+    )
+    return (np.array([start, end]) + (contig << 40))[:, kept]
+
+
+def _contradicted(placements: Placements, spans: _Spans) -> NDArray[np.int64]:
+    """Where two reads part from the contig, and no read that goes on along it has come as far as they have."""
+    (lows, highs), sites = _matched(placements), []
+    for clipped, place, onward in ((placements.clipped_right, highs, 1), (placements.clipped_left, lows, -1)):
+        order = np.argsort(place[clipped], kind="stable")
+        place, reach = place[clipped][order], (highs - lows)[clipped][order].clip(0, MAX_REPEAT)
+        site = np.cumsum(np.diff(place, prepend=-MAX_HOLE) > FLANK)
+        longest_first = np.lexsort((-reach, site))
+        second = longest_first[np.arange(len(site)) - np.searchsorted(site, site) == 1]
+        place, reach = place[second], reach[second]
+        bounds = np.sort([place - onward * (reach - FLANK), place + onward * 2 * FLANK], axis=0)
+        sites.append(place[(reach >= MIN_REPEAT) & ~spans.hold(*bounds)])
+    return np.concatenate(sites)
+
+
+def _repeats(contigs: Sequences, circular: NDArray[np.bool_], scheme: Scheme) -> NDArray[np.int64]:
+    """Rows of contig, start and end. One across a circle's join ends beyond its length."""
+    sketch = sketch_sequences(contigs, scheme)
+    ordered = np.sort((sketch.keys >> 1).astype(np.int64) << 32 | np.arange(len(sketch.keys)))
+    like_next = np.append(np.diff(ordered >> 32) == 0, False)[: len(ordered)]
+    recurring = np.sort(ordered[like_next | np.roll(like_next, 1)] & 0xFFFFFFFF)
+    owners, positions = owners_of(sketch.offsets)[recurring], sketch.positions[recurring].astype(np.int64)
+    firsts = np.flatnonzero((np.diff(positions, prepend=0) > MAX_HOLE) | (np.diff(owners, prepend=-1) != 0))
+    lasts = np.append(firsts, len(owners))[1:] - 1
+    dense = lasts + 1 - firsts >= MIN_RECURRING_SHARE * (recurring[lasts] + 1 - recurring[firsts])
+    contig, start, end = owners[firsts[dense]], positions[firsts[dense]], positions[lasts[dense]]
+
+    heads, tails = np.flatnonzero(np.diff(contig, prepend=-1)), np.flatnonzero(np.diff(contig, append=-1))
+    length = contigs.lengths[contig[heads]]
+    across = circular[contig[heads]] & (heads < tails) & (start[heads] + length - end[tails] <= MAX_HOLE)
+    end[tails[across]], end[heads[across]] = (length + end[heads])[across], start[heads[across]]
+    kept = (end - start >= MIN_REPEAT) & (end - start <= MAX_REPEAT)
+    kept &= ~circular[contig] | (
+        contigs.lengths[contig] > 2 * MAX_REPEAT
+    )  # A plasmid's reads are no longer than it is.
+    return np.array([contig, start, end])[:, kept]
