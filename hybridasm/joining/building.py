@@ -10,13 +10,15 @@ from hybridasm.sequence.bases import UNKNOWN, Sequences
 
 MIN_GAP = 10
 """Unknown bases in a gap that is open though its sides seem to touch."""
+OVERLAP_ERRORS = 2.0
+"""Standard errors of an unconfirmed overlap that stay, since a few bases twice do less harm than a few lost."""
 
 
 def leave_open(gaps: Gaps, fills: Fills) -> Fills:
-    """With unknown bases in each gap that has no filling. An overlap that could not be confirmed is taken off."""
+    """With unknown bases in each gap that has no filling. Sides that surely overlap lose that much."""
     numbers = np.delete(np.arange(len(gaps.left)), fills.gap)
     own = gaps.where(numbers)
-    overlap = (-own.width).clip(0) // 2
+    overlap = (-own.width - OVERLAP_ERRORS * own.error).astype(np.int64).clip(0) // 2
     offsets = offsets_of(own.width.clip(MIN_GAP))
     unknown = Sequences(np.full(offsets[-1], UNKNOWN, np.uint8), offsets)
     trims = (np.minimum(overlap, room // 2) for room in (own.left_room, own.right_room))

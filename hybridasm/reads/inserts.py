@@ -9,7 +9,7 @@ from hybridasm.reads.short_placement import ShortPlacements
 from hybridasm.runtime.ragged import offsets_of
 
 SAMPLE = 400_000
-"""Reads, evenly spaced."""
+"""The first rows of a library, which are enough to measure it."""
 MAX_INSERT = 60_000
 """Bases: more than a fosmid holds."""
 MIN_PAIRS = 10
@@ -27,6 +27,10 @@ MIN_ROOM = 0.02
 as a population."""
 MAX_SHARED = 300
 """Bases that the two ends of an unclosed circle may share: the largest k."""
+SIMILAR = 1.5
+"""The factor within which most inserts of one population lie."""
+MIN_GENUINE = 0.25
+"""Pairs that no circle explains, per pair of their size that one may. Chimeras give fewer."""
 
 
 class Population(NamedTuple):
@@ -48,8 +52,7 @@ class Population(NamedTuple):
 
 def measure_inserts(rows: ShortPlacements, first_read: int, contig_lengths: NDArray[np.int64]) -> list[Population]:
     """Up to two populations of one library's rows, the one that reaches further first."""
-    step = len(rows.read) // SAMPLE + 1
-    rows = rows.where(((rows.read - first_read) // 2 % step == 0) & rows.best & ~rows.ambiguous)
+    rows = rows.where(rows.best & ~rows.ambiguous)
     one = np.flatnonzero(
         (np.diff(rows.read) == 1)
         & ((rows.read[:-1] - first_read) % 2 == 0)
@@ -81,12 +84,21 @@ def measure_inserts(rows: ShortPlacements, first_read: int, contig_lengths: NDAr
 
 
 def _across_joins(spans: NDArray[np.int64], sizes: NDArray[np.int64], lengths: NDArray[np.int64]) -> NDArray[np.bool_]:
-    """The pairs that are of the commonest kind if their contig is a circle. They seem to face the other way."""
+    """The pairs that are of the commonest kind if their contig is a circle. They seem to face the other way.
+
+    So do real inserts almost as long as their contig, but those have others of their size that no circle explains.
+    """
     if not len(spans):
         return np.zeros(0, bool)
     common = spans[_densest(spans, sizes, np.ones(len(spans)))]
     excess, slack = lengths - np.abs(spans) - abs(common.mean()), CLIP * max(MIN_SPREAD, common.std())
-    return ((spans > 0) != (common[0] > 0)) & (excess >= -slack) & (excess <= slack + MAX_SHARED)
+    opposite = (spans > 0) != (common[0] > 0)
+    explained = opposite & (excess >= -slack) & (excess <= slack + MAX_SHARED)
+    suspect, genuine = (
+        np.searchsorted(own, sizes * SIMILAR) - np.searchsorted(own, sizes / SIMILAR)
+        for own in (np.sort(sizes[explained]), np.sort(sizes[opposite & ~explained]))
+    )
+    return explained & (genuine < np.maximum(MIN_PAIRS, MIN_GENUINE * suspect))
 
 
 def _room_for(sizes: NDArray[np.int64], contig_lengths: NDArray[np.int64]) -> NDArray[np.float64]:
