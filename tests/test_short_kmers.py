@@ -23,7 +23,7 @@ from short_reads import (
 from hybridasm.kmers import gate, walking
 from hybridasm.kmers.threading import Loom, thread
 from hybridasm.reads import short_placement
-from hybridasm.reads.short_placement import SEED, place_short_reads
+from hybridasm.reads.short_placement import SEED, ShortPlacements, place_short_reads
 from hybridasm.runtime.heap import pop, push
 from hybridasm.runtime.workers import Workers
 from hybridasm.sequence.bases import encode
@@ -246,7 +246,8 @@ def slow_score(read, strands):
 
 
 def placed(folder, contigs, reads):
-    return place_short_reads(index_kmers(packed(contigs), SEED), store_of(folder, reads), Workers(2))
+    store, index = store_of(folder, reads), index_kmers(packed(contigs), SEED)
+    return ShortPlacements.join(list(place_short_reads(index, store, store.files[0], Workers(2))))
 
 
 def test_each_read_is_placed_where_it_scores_best(tmp_path, monkeypatch):

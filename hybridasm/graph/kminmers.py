@@ -11,7 +11,7 @@ from hybridasm.graph.junctions import junctions_of
 from hybridasm.graph.spelling import Words
 from hybridasm.runtime.kernel import kernel
 from hybridasm.runtime.numbering import FULL, Numbering, number_of
-from hybridasm.runtime.ragged import offsets_of, ranges
+from hybridasm.runtime.ragged import offsets_of
 
 _BASE = 0xD1342543DE82EF95
 """Of the rolling hash. It is odd, so it has an inverse modulo 2**64."""
@@ -30,9 +30,9 @@ class Strings(NamedTuple):
     offsets: NDArray[np.int64]
 
     def where(self, kept: NDArray[np.bool_]) -> "Strings":
-        lengths = np.diff(self.offsets)[kept]
-        chosen = ranges(self.offsets[:-1][kept], lengths)
-        return Strings(self.tokens[chosen], self.abundance[chosen], offsets_of(lengths))
+        lengths = np.diff(self.offsets)
+        chosen = np.repeat(kept, lengths)
+        return Strings(self.tokens[chosen], self.abundance[chosen], offsets_of(lengths[kept]))
 
     @classmethod
     def join(cls, parts: Sequence["Strings"]) -> "Strings":
@@ -71,18 +71,25 @@ class _Table(NamedTuple):
 
 
 def count_kminmers(contigs: Strings, reads: Strings, k: int, previous_k: int) -> Kminmers:
-    strings = Strings.join([contigs, reads])
-    at = np.full(len(strings.tokens), -1, np.int32)
-    top = np.uint64(pow(_BASE, k - 1, 2**64))
+    at = np.full(max(len(contigs.tokens), len(reads.tokens)), -1, np.int32)
+    top, parts = np.uint64(pow(_BASE, k - 1, 2**64)), k - previous_k + 1
     room = len(contigs.tokens) + len(reads.tokens) // 8 + 1024
-    while not _count(strings, len(contigs.offsets) - 1, k, k - previous_k + 1, top, table := _Table.sized(room), at):
+    while True:
+        table = _Table.sized(room)
+        fits = _count(contigs, 0, k, parts, top, table, at)
+        known = table.numbering.count[0]
+        at[:] = -1
+        if fits and _count(reads, 1, k, parts, top, table, at):
+            break
         room *= 3
     count = table.numbering.count[0]
+    table.source[known:count] += len(contigs.tokens)
+    tokens = np.concatenate([contigs.tokens, reads.tokens])
     forward, backward = np.empty(2 * count, np.uint64), np.empty(2 * count, np.uint64)
-    _hash_junctions(strings.tokens, k, top, table, forward, backward)
+    _hash_junctions(tokens, k, top, table, forward, backward)
     graph = Graph(junctions_of(forward, backward), np.ones(count, np.int64), table.abundance[:count])
-    words = Words(strings.tokens, table.source[:count], np.full(count, k), 1)
-    return Kminmers(graph, words, table.reads[:count], at[len(contigs.tokens) :])
+    words = Words(tokens, table.source[:count], np.full(count, k), 1)
+    return Kminmers(graph, words, table.reads[:count], at[: len(reads.tokens)])
 
 
 @kernel(inline=True)
@@ -94,7 +101,7 @@ def _mixed(token: np.uint32) -> tuple[np.uint64, np.uint64]:
 
 @kernel
 def _count(
-    strings: Strings, contigs: int, k: int, parts: int, top: np.uint64, table: _Table, at: NDArray[np.int32]
+    strings: Strings, are_reads: int, k: int, parts: int, top: np.uint64, table: _Table, at: NDArray[np.int32]
 ) -> bool:
     """Fill the table, or return False if it is too small. Each k'-min-mer is made of `parts` shorter ones."""
     for string in range(len(strings.offsets) - 1):
@@ -116,7 +123,7 @@ def _count(
                 if node == known:
                     table.source[node], table.abundance[node] = start, strings.abundance[weakest]
                     table.forward[node], table.backward[node] = forward, backward
-                table.reads[node] += string >= contigs
+                table.reads[node] += are_reads
                 at[start] = node
             leaving, leaving_back = _mixed(strings.tokens[start])
             forward, backward = forward - leaving * top, backward - leaving_back

@@ -97,6 +97,7 @@ def assemble_in_rounds(reads: Strings, known: Strings | None, method: Method, wo
             "k'=%d: %d contigs, %d finished, %d reads left", k, len(retired), retired.sum(), len(reads.offsets) - 1
         )
         workers.report("Building the graph", number + 1, len(ks))
+        del nodes, graph, done  # They are the largest things alive, and the next round makes its own.
         if last or not len(carried.tokens) + len(reads.tokens):
             break
     workers.report("Building the graph", len(ks), len(ks))
@@ -162,4 +163,5 @@ def _carry_reads(done: _Round, reads: Strings, next_k: int) -> Strings:
     at_fork = np.zeros(count, bool)
     at_fork[paths.last_steps[graph.leads_on() & np.repeat(graph.is_linked(), 2)] >> 1] = True
     crosses = np.diff(kept_offsets(reads.offsets, at_fork[done.nodes.at])) > 0
-    return reads._replace(abundance=smoothed[done.nodes.at]).where(crosses & (np.diff(reads.offsets) >= next_k))
+    kept = reads._replace(abundance=done.nodes.at).where(crosses & (np.diff(reads.offsets) >= next_k))  # type: ignore[arg-type]
+    return kept._replace(abundance=smoothed[kept.abundance])  # type: ignore[index]

@@ -8,12 +8,14 @@ an axis of its own, turned to run like the first one's, with 0 at the mate's fir
     ====contig a=====>   =====contig b=======>
 """
 
+import logging
 from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
 from hybridasm.reads.inserts import Population
+from hybridasm.reads.kinds import Kind
 from hybridasm.reads.placement import Placements
 from hybridasm.reads.short_placement import ShortPlacements
 from hybridasm.reads.store import ReadStore, StoredFile
@@ -25,6 +27,9 @@ MIN_ALIGNED_SHARE = 0.8
 MIN_LONG_SPAN = 700
 """Bases that a long read must match, unless that is most of the contig. An extended end has less of a repeat."""
 MIN_DRIFT = 0.003
+"""Per base: even an accurate read is laid on a contig only by its minimizers."""
+
+log = logging.getLogger("hybridasm")
 
 
 class Marks(NamedTuple):
@@ -66,13 +71,20 @@ class Evidence(NamedTuple):
         return (reads - self.file.first) & bool(self.populations)
 
 
+def log_inserts(libraries: list[Evidence]) -> None:
+    for evidence in libraries:
+        if evidence.file.kind in (Kind.PE, Kind.MP):
+            sizes = "; ".join(map(str, evidence.populations)) or "not measured, as too few pairs lie within a contig"
+            log.info("%s: inserts %s", evidence.file.name, sizes)
+
+
 def short_evidence(
     store: ReadStore, file: StoredFile, rows: ShortPlacements, populations: list[Population], lengths: NDArray[np.int64]
 ) -> Evidence:
     """From the rows of one library. Those too far from a contig's end to reach past it are left out."""
     read_length = int(rows.read_end.max(initial=0))
     reach = max([0, *(abs(one.span) + REACH_SPREADS * one.spread for one in populations)]) + read_length
-    length = lengths.astype(np.int32)[rows.oriented >> 1]
+    length = lengths[rows.oriented >> 1]
     rows = rows.where(~rows.ambiguous & (np.minimum(rows.shift, length - rows.shift) <= reach))
     length, shift = lengths[rows.oriented >> 1], rows.shift.astype(np.int64)
     start, end = rows.read_start.astype(np.int64), rows.read_end.astype(np.int64)

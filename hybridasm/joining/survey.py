@@ -1,5 +1,6 @@
 """Places every read on the contigs, and keeps what joining them needs."""
 
+from itertools import chain
 from typing import NamedTuple
 
 import numpy as np
@@ -7,9 +8,9 @@ from numpy.typing import NDArray
 
 from hybridasm.assembly import Assembly, Circular
 from hybridasm.joining.choice import REPEAT_DEPTH
-from hybridasm.joining.evidence import Evidence, long_evidence, short_evidence
+from hybridasm.joining.evidence import Evidence, Marks, long_evidence, short_evidence
 from hybridasm.reads.coverage import TILE, Coverage
-from hybridasm.reads.inserts import measure_inserts
+from hybridasm.reads.inserts import SAMPLE, measure_inserts
 from hybridasm.reads.kinds import Kind
 from hybridasm.reads.placement import place_reads, place_stored
 from hybridasm.reads.screening import MAX_ERROR_RATE, stored_error_rates
@@ -23,6 +24,14 @@ from hybridasm.sequence.minimizers import Scheme, Sketch
 
 NOISY_SCHEME = Scheme(17, 0.1)
 """At 14% errors it leaves a match every 150 bases or so."""
+ACCURATE_SCHEME = Scheme(21, 0.02)
+"""For files that the run has no sketch of."""
+MIN_SHORT_IDENTITY = 0.97
+MIN_LONG_MATCHES = 0.4
+"""A read counts towards depth with this identity; a long one with this share of the matches that is usual for its
+file, which is about 3 points of identity less."""
+HOLDS_READS = 1.3
+"""Read lengths. A shorter contig has too few reads wholly inside to give its depth."""
 SMOOTHING = 5
 """Tiles on each side over which depth is averaged, so that chance hardly ever makes a repeat."""
 PLACE = 1000
@@ -38,8 +47,21 @@ class Reads(NamedTuple):
     scheme: Scheme | None = None
 
 
+class FileDepth(NamedTuple):
+    """What one file's reads cover, of those that match as well as reads of their kind should."""
+
+    mean: NDArray[np.float32]
+    variance: NDArray[np.float32]
+    """By contig."""
+    placed: int
+    """Bases."""
+
+
 class Survey(NamedTuple):
     libraries: list[Evidence]
+    """Short reads first."""
+    files: list[FileDepth]
+    """In the same order."""
     depth: NDArray[np.float64]
     """Of all reads."""
     coverage: Coverage
@@ -58,19 +80,18 @@ class Surveyor:
     def survey(self, assembly: Assembly, reads: Reads) -> Survey:
         if self._last is None or self._last[0] is not assembly.sequences:
             self._last = None
-            self._last = assembly.sequences, _survey(assembly, reads, self.workers)
+            self._last = assembly.sequences, survey_reads(assembly, reads, self.workers)
         return self._last[1]
 
 
-def _survey(assembly: Assembly, reads: Reads, workers: Workers) -> Survey:
+def survey_reads(assembly: Assembly, reads: Reads, workers: Workers) -> Survey:
     parts = [survey_short_reads(assembly.sequences, reads.short, workers)] if reads.short else []
     if reads.long:
         parts.append(_survey_long_reads(assembly, reads, workers))
     libraries = [evidence for part in parts for evidence in part.libraries]
-    if reads.short:
-        libraries = _outside_repeats(libraries, parts[0].coverage)
     return Survey(
-        libraries,
+        _outside_repeats(libraries, parts[0].coverage) if reads.short else libraries,
+        [file for part in parts for file in part.files],
         np.sum([part.depth for part in parts], axis=0),
         parts[0].coverage,
         np.max([part.leaving for part in parts], axis=0),
@@ -98,54 +119,85 @@ def _outside_repeats(libraries: list[Evidence], coverage: Coverage) -> list[Evid
 
 
 def survey_short_reads(contigs: Sequences, store: ReadStore, workers: Workers) -> Survey:
-    rows, lengths = place_short_reads(index_kmers(contigs, SEED), store, workers), contigs.lengths
-    libraries, depth, coverage = [], np.zeros(len(lengths)), Coverage.empty(lengths)
-    leaving = np.zeros(len(lengths), np.int64)
+    index, lengths = index_kmers(contigs, SEED), contigs.lengths
+    survey = _empty_survey(lengths)
     for file in store.files:
-        own = rows.between(file.first, file.end)
-        populations = [] if file.kind is Kind.SE else measure_inserts(own, file.first, lengths)
-        libraries.append(short_evidence(store, file, own, populations, lengths))
-        depth += _depth(own, lengths)
-        own = own.where(own.best)
-        coverage.add(*own.stretches(lengths))
-        if file.kind is Kind.PE:  # Mate pairs have too many chimeras to count.
-            _count_leaving((own.read - file.first) >> 1, *own.stretches(lengths)[:2], lengths, leaving)
-    return Survey(libraries, depth, coverage, leaving)
+        batches, head = place_short_reads(index, store, file, workers), []
+        for rows in batches:
+            head.append(rows)
+            if sum(len(rows.read) for rows in head) >= SAMPLE:
+                break
+        populations = [] if file.kind is Kind.SE else measure_inserts(ShortPlacements.join(head), file.first, lengths)
+        typical = (store.offsets[file.end] - store.offsets[file.first]) / max(1, file.end - file.first)
+        coverage, inside, parts, steps = Coverage.empty(lengths), np.zeros(len(lengths), np.int64), [], []
+        for rows in chain(head, batches):
+            parts.append(short_evidence(store, file, rows, populations, lengths))
+            np.add.at(inside, *_for_depth(rows, typical, lengths))
+            rows = rows.where(
+                rows.best & (rows.mismatches <= (1 - MIN_SHORT_IDENTITY) * (rows.read_end - rows.read_start))
+            )
+            contig, start, end = rows.stretches(lengths)
+            coverage.add(contig, start, end)
+            if file.kind is Kind.PE:  # Mate pairs have too many chimeras to count.
+                steps.append(_steps((rows.read - file.first) >> 1, contig, start, lengths))
+        marks = Marks._make(map(np.concatenate, zip(*(part.marks for part in parts), strict=True)))
+        depth = inside / np.where(lengths >= HOLDS_READS * typical, lengths - typical + 1, lengths.clip(1))
+        _add_file(survey, parts[0]._replace(marks=marks), coverage, depth, steps)
+    return survey
+
+
+def _for_depth(rows: ShortPlacements, typical: float, lengths: NDArray[np.int64]) -> tuple[np.ndarray, np.ndarray]:
+    """The contig and size of the reads that lie wholly inside, since those across an end may go to the neighbour."""
+    length = lengths[rows.oriented >> 1]
+    counted = (length < HOLDS_READS * typical) | (rows.best & (rows.shift >= 0) & (rows.shift + typical <= length))
+    return rows.oriented[counted].astype(np.int64) >> 1, (rows.read_end - rows.read_start)[counted].astype(np.int64)
 
 
 def _survey_long_reads(assembly: Assembly, reads: Reads, workers: Workers) -> Survey:
-    assert reads.long and reads.sketch and reads.scheme
+    assert reads.long
     contigs, circular, store = assembly.sequences, assembly.circular != Circular.NO, reads.long
-    accurate = place_reads(contigs, circular, reads.sketch, store.lengths, reads.scheme, workers)
-    libraries, coverage, leaving = [], Coverage.empty(contigs.lengths), np.zeros(len(assembly), np.int64)
+    lengths, accurate = contigs.lengths, None
+    if reads.sketch and reads.scheme and len(reads.sketch.keys):
+        accurate = place_reads(contigs, circular, reads.sketch, store.lengths, reads.scheme, workers)
+    survey = _empty_survey(lengths)
     for file, error_rate in zip(store.files, stored_error_rates(store), strict=True):
-        if error_rate > MAX_ERROR_RATE:
-            own = place_stored(contigs, circular, store, file, NOISY_SCHEME, workers)
+        if accurate and error_rate <= MAX_ERROR_RATE:
+            rows = accurate.where(np.arange(*np.searchsorted(accurate.read, [file.first, file.end])))
         else:
-            own = accurate.where(np.arange(*np.searchsorted(accurate.read, [file.first, file.end])))
-        libraries.append(long_evidence(store, file, own, error_rate, contigs.lengths))
-        coverage.add(own.contig, own.contig_start, own.contig_end)
-        breaks = np.where(own.clipped_left, own.contig_start, own.contig_end)
-        _count_leaving(own.read, own.contig, breaks, contigs.lengths, leaving)
-    return Survey(libraries, coverage.depth, coverage, leaving)
+            scheme = NOISY_SCHEME if error_rate > MAX_ERROR_RATE else ACCURATE_SCHEME
+            rows = place_stored(contigs, circular, store, file, scheme, workers)
+        evidence, coverage = long_evidence(store, file, rows, error_rate, lengths), Coverage.empty(lengths)
+        breaks = np.where(rows.clipped_left, rows.contig_start, rows.contig_end)
+        steps = [_steps(rows.read, rows.contig, breaks, lengths)]
+        if len(rows.read):
+            rows = rows.where(rows.matched_share >= MIN_LONG_MATCHES * np.median(rows.matched_share))
+        coverage.add(rows.contig, rows.contig_start, rows.contig_end)
+        _add_file(survey, evidence, coverage, coverage.depth, steps)
+    return survey
 
 
-def _count_leaving(
-    fragments: np.ndarray, contig: np.ndarray, position: np.ndarray, lengths: NDArray[np.int64], most: NDArray[np.int64]
+def _empty_survey(lengths: NDArray[np.int64]) -> Survey:
+    return Survey([], [], np.zeros(len(lengths)), Coverage.empty(lengths), np.zeros(len(lengths), np.int64))
+
+
+def _add_file(
+    survey: Survey, evidence: Evidence, coverage: Coverage, depth: NDArray[np.float64], steps: list[NDArray[np.int64]]
 ) -> None:
+    survey.libraries.append(evidence)
+    mean, variance = coverage.moments()
+    survey.files.append(FileDepth(mean, variance, int(coverage.bases.sum())))
+    survey.depth[:] += depth
+    survey.coverage.bases[:] += coverage.bases
+    if steps:
+        places, counts = np.unique(np.hstack(steps), axis=1, return_counts=True)
+        np.maximum.at(survey.leaving, places[0], counts)
+
+
+def _steps(
+    fragments: np.ndarray, contig: np.ndarray, position: np.ndarray, lengths: NDArray[np.int64]
+) -> NDArray[np.int64]:
+    """A column for each way that a fragment leaves a contig: that contig, the next, and the place on it."""
     steps = np.flatnonzero((np.diff(fragments) == 0) & (np.diff(contig) != 0))
     own, other = np.append(steps, steps + 1), np.append(steps + 1, steps)
-    own, other = (rows[lengths[contig[other]] >= PLACE] for rows in (own, other))
-    places, counts = np.unique([contig[own], contig[other], position[other] // PLACE], axis=1, return_counts=True)
-    np.maximum.at(most, places[0], counts)
-
-
-def _depth(rows: ShortPlacements, lengths: NDArray[np.int64]) -> NDArray[np.float64]:
-    """From the reads that lie wholly inside, since those across an end may have gone to the neighbour."""
-    contig, size = rows.oriented >> 1, rows.read_end - rows.read_start
-    typical = float(size[rows.best].mean()) if len(size) else 0.0
-    long_enough = lengths >= 1.3 * typical
-    inside = (rows.shift >= 0) & (rows.shift + typical <= lengths.astype(np.int32)[contig])
-    counted = np.where(long_enough[contig], inside & rows.best, True)
-    places = np.where(long_enough, lengths - typical + 1, lengths.clip(1))
-    return np.bincount(contig[counted], size[counted], len(lengths)) / places
+    kept = lengths[contig[other]] >= PLACE
+    return np.array([contig[own], contig[other], position[other] // PLACE], np.int64)[:, kept]

@@ -28,7 +28,7 @@ FILTER_BITS = 10
 """Per distinct junction. With four set in one word, under 1% of first sightings get past."""
 LEAK = 0.02
 """The share of the single junctions that the table has room for: twice what should get past the filter."""
-LOAD = 0.75
+LOAD = 0.7
 """The share of its slots that the table is meant to fill. Beyond that, searches grow long quickly."""
 MAX_PROBES = 2000
 """A longer search means that the estimate was too low."""

@@ -6,10 +6,12 @@ import numpy as np
 from numpy.typing import NDArray
 
 from hybridasm.runtime.kernel import kernel
-from hybridasm.runtime.ragged import offsets_of
+from hybridasm.runtime.ragged import offsets_of, owners_of
 
 TILE = 100
 """Bases. A contig's last tile may have fewer."""
+MIN_TRIMMED = 4
+"""Tiles."""
 
 
 class Coverage(NamedTuple):
@@ -39,6 +41,15 @@ class Coverage(NamedTuple):
     def depth(self) -> NDArray[np.float64]:
         """Each contig's mean."""
         return np.diff(offsets_of(self.bases)[self.offsets]) / np.maximum(self.lengths, 1)
+
+    def moments(self) -> NDArray[np.float32]:
+        """Each contig's mean and variance. The tiles at the ends, which lose reads, count only in a short one."""
+        weights, long_enough = self.widths, np.diff(self.offsets) > MIN_TRIMMED
+        depth, owners = self.bases / weights, owners_of(self.offsets)
+        weights[self.offsets[:-1][long_enough]] = weights[self.offsets[1:][long_enough] - 1] = 0
+        size, total, squares = (np.bincount(owners, weights * depth**power, len(self.lengths)) for power in range(3))
+        mean = total / size.clip(1)
+        return np.array([mean, (squares / size.clip(1) - mean**2).clip(0)], np.float32)
 
 
 @kernel

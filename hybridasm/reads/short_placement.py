@@ -1,11 +1,13 @@
 """Where short reads lie on contigs, by seeds and comparison without gaps."""
 
+from collections.abc import Iterator
+from itertools import pairwise
 from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
-from hybridasm.reads.store import ReadStore
+from hybridasm.reads.store import ReadStore, StoredFile
 from hybridasm.runtime.kernel import kernel
 from hybridasm.runtime.ragged import batches
 from hybridasm.runtime.workers import Workers
@@ -51,9 +53,9 @@ class ShortPlacements(NamedTuple):
         start = np.where(reverse, lengths[contig] - self.shift - self.read_end, self.shift + self.read_start)
         return contig, start, start + (self.read_end - self.read_start)
 
-    def between(self, first: int, end: int) -> "ShortPlacements":
-        """The rows of a range of reads."""
-        return self.where(slice(*np.searchsorted(self.read, [first, end])))
+    @classmethod
+    def join(cls, parts: list["ShortPlacements"]) -> "ShortPlacements":
+        return cls._make(map(np.concatenate, zip(*parts, strict=True)))
 
 
 class _Scratch(NamedTuple):
@@ -63,14 +65,16 @@ class _Scratch(NamedTuple):
     turned: Codes
 
 
-def place_short_reads(index: KmerIndex, store: ReadStore, workers: Workers) -> ShortPlacements:
-    """The index is of the contigs' SEED-mers."""
-    found = workers.map(place_batch, batches(store.offsets, BATCH), index, store, label="Placing short reads")
-    columns = [list(column) for column in zip(place_batch((0, 0), index, store), *found, strict=True)]
-    return ShortPlacements._make(np.concatenate(columns.pop(0)) for _ in ShortPlacements._fields)
+def place_short_reads(
+    index: KmerIndex, store: ReadStore, file: StoredFile, workers: Workers
+) -> Iterator[ShortPlacements]:
+    """One file's rows, a batch at a time, with mates in one batch. The index is of the contigs' SEED-mers."""
+    bounds = [first + first % 2 for first, _ in batches(store.offsets[file.first : file.end + 1], BATCH)]
+    parts = list(pairwise([*(min(file.first + bound, file.end) for bound in bounds), file.end]))
+    return workers.map(_place_batch, parts or [(0, 0)], index, store, label="Placing short reads")
 
 
-def place_batch(part: tuple[int, int], index: KmerIndex, store: ReadStore) -> ShortPlacements:
+def _place_batch(part: tuple[int, int], index: KmerIndex, store: ReadStore) -> ShortPlacements:
     reads = store.sequences(*part)
     scratch = _Scratch(
         np.empty(STRIDE, np.int64),

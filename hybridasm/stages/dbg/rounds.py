@@ -33,7 +33,7 @@ def assemble_graph(
     """Contigs, which overlap where they branch, and the first graph with its depths."""
     read_length = int(np.quantile(store.lengths, LONG_READ_QUANTILE))
     tokens = Tokens.of(unitigs, int(store.lengths.max()))
-    reads, depth = _reads_across_forks(tokens, store, workers)
+    crossing, depth = _reads_across_forks(tokens, store, workers)
 
     last_k = min(max_k or int(LAST_K_SHARE * read_length), int(store.lengths.max()))
     ks = k_values(2, (last_k - unitigs.k - 1) // TOKEN + 2)
@@ -42,13 +42,18 @@ def assemble_graph(
     )
     linked = unitigs.graph.is_linked()
     method = Method(ks, read_length // TOKEN, MAX_BUBBLE // TOKEN, abundance_ratio)
-    rounds = assemble_in_rounds(reads, tokens.of_unitigs(np.flatnonzero(linked)), method, workers)
+    rounds = assemble_in_rounds(crossing.pop(), tokens.of_unitigs(np.flatnonzero(linked)), method, workers)
     alone = unitigs.sequences.take(np.flatnonzero(~linked))
     return Sequences.join([alone, *(tokens.spell(done.words) for done in rounds)]), DepthGraph(unitigs, depth)
 
 
-def _reads_across_forks(tokens: Tokens, store: ReadStore, workers: Workers) -> tuple[Strings, NDArray[np.float32]]:
-    """The reads that pass from one unitig to another, corrected by the graph; and the depth of each tile."""
+def _reads_across_forks(
+    tokens: Tokens, store: ReadStore, workers: Workers
+) -> tuple[list[Strings], NDArray[np.float32]]:
+    """The reads that pass from one unitig to another, corrected by the graph; and the depth of each tile.
+
+    The reads come in a list of one, so that the rounds can take them and free them as they go.
+    """
     tiles = tile_offsets(tokens.unitigs)
     steps, crossing = np.zeros(tiles[-1] + 1, np.int64), []
     tasks, loom = batches(store.offsets, BATCH), Loom.of(tokens.unitigs)
@@ -57,7 +62,7 @@ def _reads_across_forks(tokens: Tokens, store: ReadStore, workers: Workers) -> t
         crossing.append(strings)
         np.add.at(steps, first, 1)
         np.add.at(steps, end, -1)
-    return Strings.join(crossing), np.cumsum(steps)[:-1].astype(np.float32)
+    return [Strings.join(crossing)], np.cumsum(steps)[:-1].astype(np.float32)
 
 
 def _thread_batch(
