@@ -6,6 +6,8 @@ import numpy as np
 from numpy.typing import NDArray
 
 from hybridasm.assembly import Assembly, Circular
+from hybridasm.joining.bundles import find_bundles, linking_only
+from hybridasm.joining.choice import MIN_SUPPORT
 from hybridasm.joining.evidence import Evidence
 from hybridasm.joining.gaps import Fills, Gaps
 from hybridasm.joining.layout import Joins, Layout
@@ -64,10 +66,16 @@ def walk_gaps(gaps: Gaps, numbers: NDArray[np.int64], reads: Sequences, gap_of_r
 
 
 def extend_ends(assembly: Assembly, joins: Joins, libraries: list[Evidence], workers: Workers) -> Assembly:
-    """Lengthen the ends that stay free as far as two of their own reads agree."""
+    """Lengthen the ends that stay free as far as two of their own reads agree.
+
+    A scaffold whose two ends link to each other may be a circle, and would grow into itself.
+    """
     contigs, lengths = assembly.sequences, assembly.sequences.lengths
     layout, linear = Layout.of(joins, lengths), np.repeat(assembly.circular == Circular.NO, 2)
-    ends = np.flatnonzero(linear & (joins.partner < 0) & (layout.lengths[layout.oriented >> 1] >= MIN_EXTENDED))
+    extended = layout.lengths >= MIN_EXTENDED
+    bundles = find_bundles(list(map(linking_only, libraries)), layout, extended)
+    extended[bundles.left[(bundles.left == bundles.right ^ 1) & (bundles.support >= MIN_SUPPORT)] >> 1] = False
+    ends = np.flatnonzero(linear & (joins.partner < 0) & extended[layout.oriented >> 1])
     recruits = [recruit(evidence, ends, joins, layout, lengths) for evidence in libraries]
     tasks = tasks_for(recruits, len(ends))
     added = Sequences.join(
