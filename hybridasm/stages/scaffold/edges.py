@@ -13,8 +13,9 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from hybridasm.assembly import Assembly, Circular, Flag, Links
+from hybridasm.assembly import Assembly, Circular, Flag
 from hybridasm.graph.bidirected import NONE
+from hybridasm.joining.cutting import cut_at
 from hybridasm.kmers.depth import DepthGraph, depth_along
 from hybridasm.kmers.threading import Loom, thread
 from hybridasm.reads.coverage import TILE
@@ -120,25 +121,20 @@ def _can_cut(assembly: Assembly, foreign: NDArray[np.int64], gap: NDArray[np.int
 def _cut(
     assembly: Assembly, ends: NDArray[np.int64], sizes: NDArray[np.int64], gaps: NDArray[np.int64], profile: _Profile
 ) -> Assembly:
-    """An oriented contig stands for the end that it runs into. Every piece keeps its strand."""
-    count, lengths, contigs = len(assembly), assembly.sequences.lengths, ends >> 1
-    lost = np.zeros(2 * count, np.int64)
-    lost[ends] = sizes + gaps
-    parent, end_starts = np.append(np.arange(count), contigs), np.where(ends & 1, 0, lengths[contigs] - sizes)
-    starts, stops = np.append(lost[1::2], end_starts), np.append(lengths - lost[::2], end_starts + sizes)
-    moved = np.arange(2 * count)
-    moved[ends] = 2 * (count + np.arange(len(ends))) + (ends & 1)
-    links, was_cut = assembly.links, np.isin(parent, contigs)
-    return replace(
-        assembly,
-        sequences=assembly.sequences.stretches(2 * parent, starts, stops),
-        ids=np.append(assembly.ids, assembly.ids.max() + 1 + np.arange(len(ends))),
-        depth=assembly.depth[parent] * np.where(was_cut, _relative_depth(profile, parent, starts, stops), 1),
-        circular=assembly.circular[parent],
-        join_reads=assembly.join_reads[parent],
-        flags=assembly.flags[parent] | was_cut * int(Flag.EDGE_CUT),
-        links=Links(moved[links.source], moved[links.target ^ 1] ^ 1, links.overlap),
-    )
+    """An oriented contig stands for the end that it runs into. A gap at a cut becomes a piece, which is dropped."""
+    contigs, lengths = ends >> 1, assembly.sequences.lengths[ends >> 1]
+    gap_starts = np.where(ends & 1, sizes, lengths - sizes - gaps)
+    cuts = np.append(gap_starts, gap_starts + gaps)
+    pieces, parent, starts = cut_at(assembly, np.tile(contigs, 2), cuts, Flag.EDGE_CUT, linked=False)
+    relative = _relative_depth(profile, parent, starts, starts + pieces.sequences.lengths)
+    pieces = replace(pieces, depth=pieces.depth * np.where(np.isin(parent, contigs), relative, 1))
+
+    firsts = np.searchsorted(parent, np.arange(len(assembly)))
+    bodies = firsts.copy()
+    bodies[contigs[ends & 1 == 1]] += 1 + (gaps > 0)[ends & 1 == 1]
+    tips = np.where(ends & 1, firsts[contigs], bodies[contigs] + 1 + (gaps > 0))
+    ids = np.append(assembly.ids, assembly.ids.max() + 1 + np.arange(len(ends)))
+    return replace(pieces.take(np.append(bodies, tips)), ids=ids)
 
 
 def _relative_depth(
