@@ -14,6 +14,7 @@ import numpy as np
 from hybridasm.assembly import Assembly
 from hybridasm.formats.contigs import read_contigs
 from hybridasm.joining.circles import prove_circles
+from hybridasm.joining.evidence import log_inserts
 from hybridasm.joining.survey import Reads, Surveyor
 from hybridasm.reads.screening import ingest_usable
 from hybridasm.reads.short_ingest import ingest_short
@@ -161,7 +162,9 @@ def _correct_edges(run: _Context, assembly: Assembly) -> Assembly:
 
 
 def _improve(run: _Context, contigs: Assembly) -> Assembly:
-    return _measure(run, _correct_edges(run, _polish(run, contigs)))
+    contigs = _correct_edges(run, _polish(run, contigs))
+    log_inserts(run.surveyor.survey(contigs, run.reads).libraries)
+    return _measure(run, contigs)
 
 
 def _scaffold(run: _Context, contigs: Assembly) -> Assembly:

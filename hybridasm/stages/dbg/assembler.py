@@ -1,6 +1,5 @@
 """From short reads to contigs: a graph at growing k, then the repeats that reads, pairs and depth resolve."""
 
-import logging
 from dataclasses import replace
 from typing import NamedTuple
 
@@ -8,6 +7,7 @@ from hybridasm.assembly import Assembly, Circular
 from hybridasm.joining.building import build_scaffolds, filled_only
 from hybridasm.joining.choice import Contigs, Terms, lay_out
 from hybridasm.joining.closing import close_gaps
+from hybridasm.joining.evidence import log_inserts
 from hybridasm.joining.gaps import Gaps
 from hybridasm.joining.overlaps import tidy
 from hybridasm.joining.survey import Survey, survey_short_reads
@@ -28,8 +28,6 @@ SECOND_CUTOFFS = [1000, 1000]
 """Bases under which a contig is not joined, by round. After extension only long ones are, since the short
 ones that are left are mostly copies of repeats."""
 
-log = logging.getLogger("hybridasm")
-
 
 class ShortGraph(NamedTuple):
     contigs: Sequences
@@ -47,10 +45,7 @@ def disentangle(graph: ShortGraph, store: ReadStore, wanted: bool, workers: Work
     """Join the graph's contigs wherever the bases between them can be spelt. Mate pairs are left for scaffolding."""
     assembly = Assembly.of(graph.contigs)
     survey = survey_short_reads(assembly.sequences, store, workers)
-    for evidence in survey.libraries:
-        if evidence.file.kind is not Kind.SE:
-            sizes = "; ".join(map(str, evidence.populations)) or "not measured, as too few pairs lie within a contig"
-            log.info("%s: inserts %s", evidence.file.name, sizes)
+    log_inserts(survey.libraries)
     if wanted:
         loom = Loom.of(graph.kmers.unitigs)
         assembly = _join(assembly, survey, FIRST_CUTOFFS, loom, True, workers)
