@@ -21,8 +21,8 @@ def leave_open(gaps: Gaps, fills: Fills) -> Fills:
     overlap = (-own.width - OVERLAP_ERRORS * own.error).astype(np.int64).clip(0) // 2
     offsets = offsets_of(own.width.clip(MIN_GAP))
     unknown = Sequences(np.full(offsets[-1], UNKNOWN, np.uint8), offsets)
-    trims = (np.minimum(overlap, room // 2) for room in (own.left_room, own.right_room))
-    return Fills.join([fills, Fills(numbers, *trims, unknown)])  # type: ignore[call-arg,arg-type]
+    left_trim, right_trim = (np.minimum(overlap, room // 2) for room in (own.left_room, own.right_room))
+    return Fills.join([fills, Fills(numbers, left_trim, right_trim, unknown)])
 
 
 def filled_only(joins: Joins, gaps: Gaps, fills: Fills) -> Joins:

@@ -127,8 +127,7 @@ def _between(
     leaving, entering = before.shift + lengths[before.oriented >> 1], -after.shift
     ends = np.array([before.oriented, after.oriented ^ 1])
     identity = np.where(ends[0] < ends[1], leaving << 32 ^ entering, entering << 32 ^ leaving)
-    links = _Links(ends.min(axis=0), ends.max(axis=0), span - leaving - entering + 0.0, spread, identity)
-    return links
+    return _Links(ends.min(axis=0), ends.max(axis=0), span - leaving - entering + 0.0, spread, identity)
 
 
 def _bundle(links: _Links, population: Population | None, lengths: NDArray[np.int64], library: int) -> Bundles:
@@ -180,6 +179,6 @@ def _pool(bundles: Bundles) -> Bundles:
     np.maximum.at(most, members, bundles.support)
     return best._replace(
         gap=np.bincount(group, bundles.gap * bundles.error**-2, len(best.gap)) / precision,
-        error=precision**-0.5,
+        error=1 / np.sqrt(precision),
         support=np.bincount(by_library[0], most, len(best.gap)).astype(np.int64),
     )

@@ -33,7 +33,7 @@ class Gaps(NamedTuple):
         return cls(contigs, left, right, joins.gap[left], joins.error[left], *rooms)
 
     def where(self, rows: np.ndarray) -> "Gaps":
-        return Gaps(self.contigs, *(column[rows] for column in self[1:]))  # type: ignore[index]
+        return Gaps._make([self.contigs, *(column[rows] for column in self[1:])])
 
     @property
     def tolerance(self) -> NDArray[np.int64]:
@@ -58,8 +58,9 @@ class Fills(NamedTuple):
 
     @classmethod
     def join(cls, parts: list["Fills"]) -> "Fills":
-        numbers = (np.concatenate([np.empty(0, np.int64), *(part[column] for part in parts)]) for column in range(3))  # type: ignore[list-item]
-        return cls(*numbers, Sequences.join(part.bases for part in parts))  # type: ignore[call-arg]
+        columns = zip([np.empty(0, np.int64)] * 3, *(part[:3] for part in parts), strict=True)
+        gap, left_trim, right_trim = map(np.concatenate, columns)
+        return cls(gap, left_trim, right_trim, Sequences.join(part.bases for part in parts))
 
     def take(self, rows: NDArray[np.int64]) -> "Fills":
         return Fills(self.gap[rows], self.left_trim[rows], self.right_trim[rows], self.bases.take(rows))

@@ -75,7 +75,7 @@ class Layout(NamedTuple):
         start[steps], start[steps ^ 1] = within, lengths[owners] - within - sizes
         return cls(paths, lengths.clip(1), oriented, start)
 
-    def mean(self, values: NDArray[np.float64], weights: np.ndarray) -> NDArray[np.float64]:
+    def mean(self, values: np.ndarray, weights: np.ndarray) -> NDArray[np.float64]:
         """For each scaffold, the weighted mean of a value per contig."""
         scaffolds = self.oriented[::2] >> 1
         return np.bincount(scaffolds, values * weights) / np.maximum(np.bincount(scaffolds, weights), 1e-9)

@@ -102,7 +102,7 @@ class _Gaps(NamedTuple):
         return cls._make(np.unique(np.array(gaps), axis=1))
 
     def within(
-        self, scaffold: NDArray[np.int64], low: NDArray[np.int64], high: NDArray[np.int64]
+        self, scaffold: NDArray[np.int64], low: np.ndarray, high: np.ndarray
     ) -> tuple[NDArray[np.int64], NDArray[np.int64]]:
         """The pairs of a stretch and a gap that overlap."""
         own, theirs = self.scaffold << 36, scaffold << 36
