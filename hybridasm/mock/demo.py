@@ -3,10 +3,12 @@
 import logging
 import os
 from pathlib import Path
+from typing import Any
 
 import hybridasm
 from hybridasm.mock.community import Community
 from hybridasm.mock.community_file import load_community
+from hybridasm.mock.modes import DEFAULT_MODE, MODES
 from hybridasm.mock.score import score
 from hybridasm.mock.simulate import simulate
 from hybridasm.mock.table import comparison_table
@@ -19,19 +21,22 @@ MARKER = ".hybridasm_demo"
 log = logging.getLogger("hybridasm")
 
 
-def run_demo(out: Path | None = None, threads: int | None = None) -> str:
-    """Simulate HiFi reads into `out`/reads, assemble them into `out`/assembly, and return the comparison."""
+def run_demo(out: Path | None = None, threads: int | None = None, mode: str = DEFAULT_MODE) -> str:
+    """Simulate a mode's reads into `out`/reads, assemble them into `out`/assembly, and return the comparison."""
     out = out or DEFAULT_FOLDER
     reads, assembly = out / "reads", out / "assembly"
-    community = mock_community()
+    community, libraries = mock_community(), [name for names in MODES[mode].values() for name in names]
     try:
         _claim(out, [reads, assembly])
-        log.info("Simulating HiFi reads of the mock community in %s", reads)
-        simulation = simulate(community, reads, ["hifi"])
+        log.info("Simulating reads of the mock community (%s) in %s", ", ".join(libraries), reads)
+        simulation = simulate(community, reads, libraries)
     except OSError as error:
         raise HybridasmError(f"Cannot write the demo to {out}: {error}. Choose another folder with -o.") from error
-    hybridasm.assemble(assembly, hifi=simulation.reads["hifi"], threads=threads)
-    result = assembly / "assembly.fasta"
+    inputs: dict[str, Any] = {
+        option: [files if len(files := simulation.reads[name]) == 2 else files[0] for name in names]
+        for option, names in MODES[mode].items()
+    }
+    result = hybridasm.assemble(assembly, threads=threads, **inputs).fasta
     table = comparison_table(*score(simulation.reference, result))
     return f"{table}\n\nAssembly: {result}\nTruth:    {simulation.reference}"
 
