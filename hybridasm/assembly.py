@@ -9,6 +9,8 @@ from numpy.typing import NDArray
 
 from hybridasm.sequence.bases import Sequences
 
+NO_BIN = -1
+
 
 class Circular(IntEnum):
     NO = 0
@@ -24,6 +26,8 @@ class Flag(IntFlag):
     """An end was cut at a repeat that no read bridges."""
     EDGE_CUT = 2
     """An end was cut where the depth of the short reads' k-mers changes."""
+    REPEAT_COPY = 4
+    """A copy of another contig, made for a second bin whose reads lead into it."""
 
 
 class Links(NamedTuple):
@@ -79,6 +83,10 @@ class Candidates(NamedTuple):
         empty = np.empty(0, np.int64)
         return cls(Places(empty, empty), empty, empty, empty, np.empty((0, 4)), empty, [], False)
 
+    def where(self, kept: NDArray[np.bool_]) -> "Candidates":
+        places = Places._make(column[np.repeat(kept, 2)] for column in self.places)
+        return Candidates._make([places, *(column[kept] for column in self[1:-2]), self.names, self.paired])
+
     def followed_by(self, other: "Candidates") -> "Candidates":
         places = Places(*map(np.concatenate, zip(self.places, other.places, strict=True)))
         columns = (np.concatenate(pair) for pair in zip(self[1:-2], other[1:-2], strict=True))
@@ -116,11 +124,13 @@ class Assembly:
     join_reads: NDArray[np.int64]
     """Reads that cross a circle's join; 0 for linear contigs."""
     flags: NDArray[np.int64]
+    bins: NDArray[np.int64]
+    """Numbers from 0, or NO_BIN."""
     links: Links
     candidates: Candidates = field(default_factory=Candidates.none)
 
     def __post_init__(self) -> None:
-        columns = (self.sequences.lengths, self.depth, self.circular, self.join_reads, self.flags)
+        columns = (self.sequences.lengths, self.depth, self.circular, self.join_reads, self.flags, self.bins)
         if any(len(column) != len(self) for column in columns):
             raise ValueError("an assembly's columns differ in length")
         ends = np.concatenate([self.links.source, self.links.target])
@@ -142,6 +152,7 @@ class Assembly:
             circular=np.where(closed, Circular.POSSIBLE, Circular.NO).astype(np.int8),
             join_reads=np.zeros(count, np.int64),
             flags=np.zeros(count, np.int64),
+            bins=np.full(count, NO_BIN),
             links=Links.none(),
         )
 
@@ -159,6 +170,7 @@ class Assembly:
             circular=self.circular[indices],
             join_reads=self.join_reads[indices],
             flags=self.flags[indices],
+            bins=self.bins[indices],
             links=links.where((links.source >= 0) & (links.target >= 0)),
         )
 
@@ -179,6 +191,7 @@ class Assembly:
             circular=np.append(self.circular, other.circular),
             join_reads=np.append(self.join_reads, other.join_reads),
             flags=np.append(self.flags, other.flags),
+            bins=np.append(self.bins, other.bins),
             links=Links(*map(np.concatenate, zip(self.links, shifted, strict=True))),
             candidates=self.candidates,
         )

@@ -12,6 +12,7 @@ from typing import Any
 import click
 
 from hybridasm import __version__
+from hybridasm.mock.modes import DEFAULT_MODE, MODES
 from hybridasm.runtime.errors import HybridasmError, UsageError
 from hybridasm.runtime.interrupt import INTERRUPTED, prompt_interrupt
 from hybridasm.runtime.log import logging_to_console
@@ -121,6 +122,10 @@ def hybridasm() -> None:
 @click.option("--mp-interleaved", cls=FilesOption, help="The same with mates in turn, one library a file.")
 @click.option("--se", cls=FilesOption, help="Short reads without mates.")
 @click.option("--contigs", metavar="FILE", help="Start from these contigs instead of assembling.")
+@click.option("--samples", metavar="FILE", help="An nf-core/mag sample sheet, all of which is assembled together.")
+@click.option("--depth-pe", cls=PairOption, help="Pairs of another sample, used only for depth in binning. Repeatable.")
+@click.option("--depth-long", cls=FilesOption, help="The same for long reads, one sample a file.")
+@click.option("--bins", metavar="FILE", help="Your own table of contig and bin, for --contigs.")
 @_threads_option
 @click.option(
     "--tmp-dir", metavar="FOLDER", help="Where to keep the packed reads. Default: work/ in the output folder."
@@ -130,7 +135,7 @@ def hybridasm() -> None:
 @_version_option
 @click.pass_obj
 def assemble(command: str, /, **options: Any) -> None:
-    """Assemble reads into polished contigs and scaffolds.
+    """Assemble reads into polished scaffolds and bins.
 
     Running the same command again resumes from the last finished stage.
     """
@@ -142,13 +147,20 @@ def assemble(command: str, /, **options: Any) -> None:
 
 @hybridasm.command()
 @click.option("-o", "--out", type=Path, metavar="FOLDER", help="Keep the reads and the assembly here.")
+@click.option(
+    "--mode",
+    type=click.Choice(list(MODES)),
+    default=DEFAULT_MODE,
+    show_default=True,
+    help="HiFi reads alone, paired ends with Nanopore reads, or paired ends with mate pairs.",
+)
 @_threads_option
-def demo(out: Path | None, threads: int | None) -> None:
+def demo(out: Path | None, mode: str, threads: int | None) -> None:
     """Assemble a bundled mock community and score the result."""
     from hybridasm.mock.demo import run_demo
 
     with logging_to_console():
-        click.echo(run_demo(out, threads))
+        click.echo(run_demo(out, threads, mode))
 
 
 def main(arguments: Sequence[str] | None = None) -> int:

@@ -1,27 +1,31 @@
 """The method: each stage with its name, its work, the stages it needs and the options that affect it.
 
 long reads  -> sketch -> draft -> polish --+
-                                           +-> contigs -> scaffolds
+                                           +-> contigs -> scaffolds -> bins -> scaffolds in bins -> genomes
 short reads -> graph -> disentangle -------+
 """
 
 from collections.abc import Callable
 from dataclasses import replace
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, TypeVar
 
 import numpy as np
 
-from hybridasm.assembly import Assembly
-from hybridasm.formats.contigs import read_contigs
+from hybridasm.assembly import NO_BIN, Assembly
+from hybridasm.genomes import Genomes
 from hybridasm.joining.circles import prove_circles
+from hybridasm.joining.depths import Depths
 from hybridasm.joining.evidence import log_inserts
 from hybridasm.joining.survey import Reads, Surveyor
+from hybridasm.reads.kinds import Library, ReadFile
 from hybridasm.reads.screening import ingest_usable
 from hybridasm.reads.short_ingest import ingest_short
 from hybridasm.reads.store import ReadStore
 from hybridasm.runtime.checkpoints import Checkpoints, Stage, file_identity
 from hybridasm.runtime.workers import Workers
 from hybridasm.settings import Settings
+from hybridasm.stages.binning.binner import bin_contigs
+from hybridasm.stages.binning.genomes import gather_genomes
 from hybridasm.stages.dbg.assembler import ShortGraph, build_graph, disentangle
 from hybridasm.stages.mdbg.assembler import assemble_draft
 from hybridasm.stages.mdbg.survey import SketchedReads, sketch_reads
@@ -29,14 +33,19 @@ from hybridasm.stages.polish.long_reads import polish
 from hybridasm.stages.polish.short_reads import polish_with_short_reads
 from hybridasm.stages.report.statistics import Totals
 from hybridasm.stages.scaffold.edges import correct_edges
+from hybridasm.stages.scaffold.given import Given, read_given
 from hybridasm.stages.scaffold.merging import merge_contigs
-from hybridasm.stages.scaffold.scaffolder import scaffold
+from hybridasm.stages.scaffold.scaffolder import scaffold, scaffold_in_bins
+
+Value = TypeVar("Value", Assembly, Genomes)
 
 
 class Plan(NamedTuple):
-    """The stage that a run looks at. The others run when it needs them."""
-
-    last: Stage[Assembly]
+    inputs: list[Stage[Any]]
+    """The stages that read the user's files. They come first, so that a faulty file is found before long work."""
+    last: Stage[Assembly | Genomes]
+    """The others run when it needs them."""
+    bin_names: Callable[[], list[str]]
     why_empty: Callable[[], str]
 
 
@@ -62,72 +71,91 @@ class _Context(NamedTuple):
 def plan(settings: Settings, checkpoints: Checkpoints, workers: Workers) -> Plan:
     sources, surveyor = _plan_sources(settings, checkpoints, workers), Surveyor(workers)
 
-    def stage(
-        name: str, work: Callable[..., Assembly], after: list[Stage[Any] | None], options: object
-    ) -> Stage[Assembly]:
-        def compute(short: Any, long: Any, sketched: Any, graph: Any, *values: Any) -> Assembly:
+    def stage(name: str, work: Callable[..., Value], after: list[Stage[Any] | None], options: object) -> Stage[Value]:
+        def compute(short: Any, long: Any, sketched: Any, graph: Any, *values: Any) -> Value:
             reads = Reads(short, long, sketched and sketched.sketch, sketched and sketched.scheme)
             return work(_Context(reads, graph, settings, surveyor, workers), *values)
 
-        return checkpoints.stage(name, compute, needs=[*sources, *after], options=options, describe=_describe_assembly)
+        return checkpoints.stage(name, compute, needs=[*sources, *after], options=options, describe=_describe)
 
-    edge_ratio = settings.scaffolds.edge_depth_ratio
-    if settings.contigs:
+    edge_ratio, given = settings.scaffolds.edge_depth_ratio, None
+    if path := settings.contigs:
         given = checkpoints.stage(
             "given contigs",
-            lambda: Assembly.of(read_contigs(settings.contigs, workers)),
-            options=file_identity(settings.contigs),
-            describe=_describe_assembly,
+            lambda: read_given(path, settings.bins),
+            options=[file and file_identity(file) for file in (path, settings.bins)],
+            describe=lambda given: _describe(given.assembly),
         )
         contigs = stage("contigs", _improve, [given], edge_ratio)
-    else:
+    elif sources.short:
         from_long = sources.long and _plan_long_contigs(sources, settings, checkpoints, workers)
-        from_short = sources.short and checkpoints.stage(
+        from_short = checkpoints.stage(
             "disentangle",
             lambda store, graph: disentangle(graph, store, not settings.short.no_disentangle, workers),
             needs=[sources.short, sources.graph],
             options=settings.short,
-            describe=_describe_assembly,
+            describe=_describe,
         )
-        contigs = stage("contigs", _combine, [from_long, from_short], edge_ratio) if from_short else from_long
+        contigs = stage("contigs", _combine, [from_long, from_short], edge_ratio)
+    else:
+        contigs = _plan_long_contigs(sources, settings, checkpoints, workers)
     scaffolds = stage("scaffolds", _scaffold, [contigs], settings.scaffolds)
-    last = {"contigs": contigs, "scaffolds": scaffolds, None: scaffolds}[settings.stop_after]
-    return Plan(last, lambda: _why_empty(sources, settings))
+    samples = _plan_stores("depth ", settings.depth_libraries, settings.depth_files, False, checkpoints, workers)
+    bins = stage("bins", _bin, [scaffolds, *samples], (settings.binning, settings.depth_columns))
+
+    stops: dict[str | None, Stage[Any]] = {"contigs": contigs, "scaffolds": scaffolds, "bins": bins, None: bins}
+    inputs = [given, sources.short, sources.long, *(samples if stops[settings.stop_after] is bins else ())]
+    return Plan(
+        [stage for stage in inputs if stage],
+        stops[settings.stop_after],
+        lambda: given.value.bin_names if given else [],
+        lambda: _why_empty(sources, settings),
+    )
+
+
+def _plan_stores(
+    prefix: str,
+    libraries: list[Library],
+    files: list[ReadFile],
+    alone: bool,
+    checkpoints: Checkpoints,
+    workers: Workers,
+) -> tuple[Stage[ReadStore] | None, Stage[ReadStore] | None]:
+    """Of the short reads and of the long ones."""
+    short = checkpoints.folder_stage(
+        f"{prefix}short reads",
+        lambda folder: ingest_short(libraries, folder, workers),
+        ReadStore,
+        options=[(library.kind, *map(file_identity, library.paths)) for library in libraries],
+        describe=_describe_store,
+    )
+    long = checkpoints.folder_stage(
+        f"{prefix}reads",
+        lambda folder: ingest_usable(files, folder, workers, alone),
+        ReadStore,
+        options=[alone, *((file.kind, file_identity(file.path)) for file in files)],
+        describe=_describe_store,
+    )
+    return short if libraries else None, long if files else None
 
 
 def _plan_sources(settings: Settings, checkpoints: Checkpoints, workers: Workers) -> _Sources:
-    short = long = sketched = graph = None
-    if files := settings.long_files:
-        alone = not settings.libraries and not settings.contigs
-        long = checkpoints.folder_stage(
-            "reads",
-            lambda folder: ingest_usable(files, folder, workers, alone),
-            ReadStore,
-            options=[alone, *((file.kind, file_identity(file.path)) for file in files)],
-            describe=_describe_store,
-        )
-        sketched = checkpoints.stage(
-            "sketch",
-            lambda store: sketch_reads(store, settings.minimizers, workers),
-            needs=[long],
-            options=settings.minimizers,
-            describe=_describe_sketch,
-        )
-    if libraries := settings.libraries:
-        short = checkpoints.folder_stage(
-            "short reads",
-            lambda folder: ingest_short(libraries, folder, workers),
-            ReadStore,
-            options=[(library.kind, *map(file_identity, library.paths)) for library in libraries],
-            describe=_describe_store,
-        )
-        graph = checkpoints.stage(
-            "graph",
-            lambda store: build_graph(store, settings, workers),
-            needs=[short],
-            options=(settings.short.min_k, settings.short.max_k, settings.minimizers.abundance_ratio),
-            describe=lambda graph: _describe_assembly(Assembly.of(graph.contigs)),
-        )
+    alone = not settings.libraries and not settings.contigs
+    short, long = _plan_stores("", settings.libraries, settings.long_files, alone, checkpoints, workers)
+    sketched = long and checkpoints.stage(
+        "sketch",
+        lambda store: sketch_reads(store, settings.minimizers, workers),
+        needs=[long],
+        options=settings.minimizers,
+        describe=_describe_sketch,
+    )
+    graph = short and checkpoints.stage(
+        "graph",
+        lambda store: build_graph(store, settings, workers),
+        needs=[short],
+        options=(settings.short.min_k, settings.short.max_k, settings.minimizers.abundance_ratio),
+        describe=lambda graph: _describe(Assembly.of(graph.contigs)),
+    )
     return _Sources(short, long, sketched, graph)
 
 
@@ -139,13 +167,13 @@ def _plan_long_contigs(
         lambda store, reads: assemble_draft(store, reads, settings.minimizers, workers),
         needs=[sources.long, sources.sketched],
         options=settings.minimizers,
-        describe=_describe_assembly,
+        describe=_describe,
     )
     return checkpoints.stage(
         "polish",
         lambda store, reads, draft: polish(draft, store, reads.sketch, reads.scheme, workers),
         needs=[sources.long, sources.sketched, draft],
-        describe=_describe_assembly,
+        describe=_describe,
     )
 
 
@@ -161,15 +189,34 @@ def _correct_edges(run: _Context, assembly: Assembly) -> Assembly:
     return correct_edges(assembly, run.graph.kmers, ratio, run.workers) if run.graph else assembly
 
 
-def _improve(run: _Context, contigs: Assembly) -> Assembly:
-    contigs = _correct_edges(run, _polish(run, contigs))
+def _improve(run: _Context, given: Given) -> Assembly:
+    contigs = _correct_edges(run, _polish(run, given.assembly))
     log_inserts(run.surveyor.survey(contigs, run.reads).libraries)
     return _measure(run, contigs)
 
 
 def _scaffold(run: _Context, contigs: Assembly) -> Assembly:
     survey, kmers = run.surveyor.survey(contigs, run.reads), run.graph and run.graph.kmers
-    scaffolds = scaffold(contigs, survey, kmers, run.settings.scaffolds, run.workers)
+    return _finish(run, contigs, scaffold(contigs, survey, kmers, run.settings.scaffolds, run.workers))
+
+
+def _bin(run: _Context, assembly: Assembly, short: ReadStore | None, long: ReadStore | None) -> Genomes:
+    settings, kmers = run.settings, run.graph and run.graph.kmers
+    other_samples = Surveyor(run.workers)
+
+    def depths() -> Depths:
+        others = [other_samples.survey(assembly, Reads(short, long))] if short or long else []
+        return Depths.of([run.surveyor.survey(assembly, run.reads), *others], settings.depth_columns)
+
+    if not settings.bins:
+        assembly = replace(assembly, bins=bin_contigs(assembly, depths(), settings.binning.min_bin_size, run.workers))
+    if not settings.binning.no_rescaffold:
+        survey = run.surveyor.survey(assembly, run.reads)
+        assembly = _finish(run, assembly, scaffold_in_bins(assembly, survey, kmers, settings.scaffolds, run.workers))
+    return gather_genomes(assembly, depths(), settings.binning, given=bool(settings.bins))
+
+
+def _finish(run: _Context, contigs: Assembly, scaffolds: Assembly) -> Assembly:
     if scaffolds.sequences is contigs.sequences:
         return scaffolds
     return _measure(run, _polish(run, scaffolds) if run.reads.long else scaffolds)
@@ -210,5 +257,9 @@ def _describe_sketch(reads: SketchedReads) -> str:
     return f"{len(reads.sketch.keys):,} minimizers of length {reads.scheme.length}, density {reads.scheme.density:.3g}"
 
 
-def _describe_assembly(assembly: Assembly) -> str:
-    return str(Totals.of(assembly))
+def _describe(value: Assembly | Genomes) -> str:
+    if isinstance(value, Assembly):
+        return str(Totals.of(value))
+    bins, lengths = value.assembly.bins, value.assembly.sequences.lengths
+    count, circles = len(np.unique(bins[bins != NO_BIN])), len(value.rescued.offsets) - 1
+    return f"{count:,} with {lengths[bins != NO_BIN].sum():,} of {lengths.sum():,} bases; circles rescued: {circles:,}"

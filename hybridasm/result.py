@@ -41,5 +41,22 @@ class Result:
         return self.folder / "links.tsv"
 
     @property
+    def bins(self) -> Path:
+        """The folder with a FASTA file for each bin."""
+        return self.folder / "bins"
+
+    @property
+    def bin_table(self) -> Path:
+        return self.folder / "bins.tsv"
+
+    @property
+    def contig_to_bin(self) -> Path:
+        return self.folder / "contig2bin.tsv"
+
+    @property
+    def depth_table(self) -> Path:
+        return self.folder / "depth.tsv"
+
+    @property
     def log(self) -> Path:
         return self.folder / "hybridasm.log"

@@ -16,7 +16,7 @@ from hybridasm.runtime.progress import progress_bar
 from hybridasm.runtime.resources import Meter, available_threads
 from hybridasm.runtime.workers import Workers
 from hybridasm.settings import Settings
-from hybridasm.stages.report.outputs import OUTPUTS, output_writers
+from hybridasm.stages.report.outputs import ALL_OUTPUTS, assembly_of, output_writers
 from hybridasm.stages.report.statistics import Totals
 
 log = logging.getLogger("hybridasm")
@@ -26,9 +26,9 @@ log = logging.getLogger("hybridasm")
 def run(settings: Settings, command: str) -> Result:
     """Check the inputs, take the output folder and assemble. `command` is for the log."""
     check_readable(settings.inputs)
-    check_libraries(settings.libraries)
+    check_libraries([*settings.libraries, *settings.depth_libraries])
     threads = settings.threads or available_threads()
-    with OutputFolder(settings.out, list(OUTPUTS), settings.inputs) as out, logging_to_file(out.log):
+    with OutputFolder(settings.out, ALL_OUTPUTS, [*settings.inputs, *settings.tables]) as out, logging_to_file(out.log):
         log.info("hybridasm %s, %d thread%s", __version__, threads, "" if threads == 1 else "s")
         log.debug("Command: %s", command)
         log.debug("In %s, with Python %s: %r", Path.cwd(), platform.python_version(), settings)
@@ -51,11 +51,14 @@ def _complete(stages: Plan, settings: Settings, out: OutputFolder) -> Totals:
         log.info("This run is already finished, and its inputs, options and outputs are unchanged: %s", totals)
         return totals
     out.remove_outputs()
-    assembly = stages.last.value
+    if not stages.last.is_saved:
+        for stage in stages.inputs:
+            stage.value  # noqa: B018
+    assembly = assembly_of(stages.last.value)
     if not len(assembly):
         log.warning("Nothing was assembled: %s", stages.why_empty())
     with Meter() as meter:
         totals = Totals.of(assembly)
-        out.publish(output_writers(assembly), stages.last.key, totals._asdict())
-    log.info("report: %s (%s)", ", ".join(OUTPUTS), meter)
+        out.publish(output_writers(stages.last.value, stages.bin_names()), stages.last.key, totals._asdict())
+    log.info("outputs: %s (%s)", totals, meter)
     return totals

@@ -7,6 +7,7 @@ from numbers import Integral, Real
 from pathlib import Path
 from typing import Any
 
+from hybridasm.formats.sample_sheet import Entry, read_sample_sheet
 from hybridasm.reads.kinds import Kind, Library, ReadFile
 from hybridasm.runtime.errors import UsageError
 
@@ -17,8 +18,11 @@ Pairs = Iterable[StrPath] | Iterable[Iterable[StrPath]]
 
 STANDARD_INPUT = Path("-")
 
-STOPS = ("contigs", "scaffolds")
+STOPS = ("contigs", "scaffolds", "bins")
 """What --stop-after may name, in the order of the run."""
+
+DEPTH_HEADINGS = ("contigName", "contigLen", "totalAvgDepth")
+"""The first columns of MetaBAT 2's depth table."""
 
 MINIMIZER_LENGTHS = range(11, 32, 2)
 """Odd, so that no k-mer is its own reverse complement. Shorter ones recur by chance; longer ones overflow a word."""
@@ -134,6 +138,23 @@ class ScaffoldSettings:
 
 
 @dataclass(frozen=True)
+class BinSettings:
+    """The parameters of binning and circle rescue."""
+
+    min_bin_size: int = _advanced(200_000, int, "Bases in the smallest bin.")
+    no_rescaffold: bool = _advanced_flag("Do not scaffold again within bins.")
+    min_rescued_length: int = _advanced(1_000_000, int, "Bases in the shortest cycle that is rescued as a circle.")
+    max_rescued_length: int = _advanced(10_000_000, int, "The same for the longest.")
+    rescue_identity: float = _advanced(0.95, float, "A rescued circle this similar to an earlier one is dropped.")
+
+    def __post_init__(self) -> None:
+        _require_count("min_bin_size", self.min_bin_size, 1)
+        _require_count("min_rescued_length", self.min_rescued_length, 1)
+        _require_count("max_rescued_length", self.max_rescued_length, self.min_rescued_length)
+        _require_positive_share("rescue_identity", self.rescue_identity)
+
+
+@dataclass(frozen=True)
 class Settings:
     """Everything that a user asks of a run. A field whose default is a dataclass is a group of advanced options."""
 
@@ -146,7 +167,13 @@ class Settings:
     mp_interleaved: tuple[Path, ...] = ()
     se: tuple[Path, ...] = ()
     clr: tuple[Path, ...] = ()
+    depth_pe: tuple[tuple[Path, ...], ...] = ()
+    depth_long: tuple[Path, ...] = ()
     contigs: Path | None = None
+    bins: Path | None = None
+    samples: Path | None = None
+    sheet: tuple[Entry, ...] = ()
+    """What `samples` lists. Those files are among the reads above too."""
     threads: int | None = None
     """None is as many as the process may use."""
     tmp_dir: Path | None = None
@@ -155,10 +182,13 @@ class Settings:
     minimizers: MinimizerSettings = MinimizerSettings()
     short: ShortReadSettings = ShortReadSettings()
     scaffolds: ScaffoldSettings = ScaffoldSettings()
+    binning: BinSettings = BinSettings()
 
     def __post_init__(self) -> None:
         if not self.long_files and not self.libraries:
-            raise UsageError("No reads were given. Name them with --hifi, --ont, --pe or --se.")
+            raise UsageError("No reads were given. Name them with --hifi, --ont, --pe, --se or --samples.")
+        if self.bins and not self.contigs:
+            raise UsageError("--bins names the contigs of an assembly. Give that with --contigs.")
         if self.inputs.count(STANDARD_INPUT) > 1:
             raise UsageError("Standard input (-) can be read only once.")
         if self.threads is not None:
@@ -184,8 +214,35 @@ class Settings:
     @property
     def inputs(self) -> list[Path]:
         """Every file of sequences."""
-        short = (path for library in self.libraries for path in library.paths)
-        return [*(file.path for file in self.long_files), *short, *([self.contigs] if self.contigs else [])]
+        short = (path for library in [*self.libraries, *self.depth_libraries] for path in library.paths)
+        long = (file.path for file in [*self.long_files, *self.depth_files])
+        return [*long, *short, *([self.contigs] if self.contigs else [])]
+
+    @property
+    def tables(self) -> list[Path]:
+        return [path for path in (self.samples, self.bins) if path]
+
+    @property
+    def depth_libraries(self) -> list[Library]:
+        return [Library(pair, Kind.PE) for pair in self.depth_pe]
+
+    @property
+    def depth_files(self) -> list[ReadFile]:
+        return [ReadFile(path, Kind.ONT) for path in self.depth_long]
+
+    @property
+    def depth_columns(self) -> list[str]:
+        """The column of depth.tsv for each library and then each long-read file; and so again for depth-only reads."""
+        in_sheet = {entry.paths[0]: f"{entry.sample}.{entry.option}" for entry in self.sheet}
+        columns: list[str] = []
+        for libraries, files in ((self.libraries, self.long_files), (self.depth_libraries, self.depth_files)):
+            for path in [*(library.paths[0] for library in libraries), *(file.path for file in files)]:
+                name, copy = in_sheet.get(path, path.name), 1
+                while path not in in_sheet and name in {*columns, *in_sheet.values(), *DEPTH_HEADINGS}:
+                    copy += 1
+                    name = f"{path.name}.{copy}"
+                columns.append(name)
+        return columns
 
     @classmethod
     def of(cls, out: StrPath, tmp_dir: StrPath | None = None, **options: Any) -> "Settings":
@@ -193,12 +250,15 @@ class Settings:
         for name, group in _advanced_groups().items():
             given = [setting.name for setting in fields(group) if setting.name in options]
             options[name] = group(**{setting: options.pop(setting) for setting in given})
-        for name in ("hifi", "ont", "clr", "pe_interleaved", "mp_interleaved", "se"):
+        for name in ("hifi", "ont", "clr", "depth_long", "pe_interleaved", "mp_interleaved", "se"):
             options[name] = _paths(options.get(name, ()))
-        for name in ("pe", "mp"):
+        for name in ("pe", "mp", "depth_pe"):
             options[name] = _pairs(name, options.get(name, ()))
-        if options.get("contigs") is not None:
-            options["contigs"] = Path(options["contigs"])
+        for name in ("contigs", "bins", "samples"):
+            options[name] = None if options.get(name) is None else Path(options[name])
+        options["sheet"] = tuple(read_sample_sheet(options["samples"])) if options["samples"] else ()
+        for entry in options["sheet"]:
+            options[entry.option] += (entry.paths,) if entry.option == "pe" else entry.paths
         if not os.fspath(out):
             raise UsageError("The output folder's name is empty. Give one with -o.")
         return cls(Path(out), tmp_dir=Path(tmp_dir) if tmp_dir else None, **options)

@@ -1,21 +1,32 @@
 """Reads a user's assembly."""
 
 from pathlib import Path
+from typing import NamedTuple
 
-import numpy as np
-
-from hybridasm.formats.records import Records
+from hybridasm.formats.blocks import BASES_START, RECORD_START
+from hybridasm.formats.records import BAM, Records, decode_block
 from hybridasm.formats.streams import Source
-from hybridasm.runtime.workers import Workers
-from hybridasm.sequence.bases import Sequences, unknown_runs
+from hybridasm.runtime.errors import InputError
+from hybridasm.sequence.bases import Sequences
 
 
-def read_contigs(path: Path, workers: Workers) -> Sequences:
-    """Without the unknown bases at their ends, and so without the records that have no others."""
-    given = Sequences.join(Sequences(batch.codes, batch.offsets) for batch in Records(Source(path)).batches(workers))
-    owners, starts, ends = unknown_runs(given)
-    first, last = np.zeros(len(given.lengths), np.int64), given.lengths
-    leading, trailing = starts == 0, ends == last[owners]
-    first[owners[leading]], last[owners[trailing]] = ends[leading], starts[trailing]
-    kept = np.flatnonzero(first < last)
-    return given.stretches(2 * kept, first[kept], last[kept])
+class NamedSequences(NamedTuple):
+    headers: list[str]
+    sequences: Sequences
+
+    @property
+    def names(self) -> list[str]:
+        return ["".join(header.split()[:1]) for header in self.headers]
+
+
+def read_contigs(path: Path) -> NamedSequences:
+    records = Records(Source(path))
+    if records.format is BAM:
+        raise InputError(f"{records.source.name}: this is BAM. Give contigs as FASTA.")
+    headers, parts = [], []
+    for block in records.blocks():
+        for start, end in block.spans[:, [RECORD_START, BASES_START]].tolist():
+            headers.append(block.data[start + 1 : end].tobytes().strip().decode(errors="backslashreplace"))
+        batch = decode_block(block, records.format, records.source.name)
+        parts.append(Sequences(batch.codes, batch.offsets))
+    return NamedSequences(headers, Sequences.join(parts))

@@ -3,6 +3,7 @@
 import numpy as np
 
 from hybridasm.assembly import Assembly, Circular, Links
+from hybridasm.joining.bins import bins_of_scaffolds
 from hybridasm.joining.gaps import Fills, Gaps
 from hybridasm.joining.layout import Joins, Layout
 from hybridasm.runtime.ragged import offsets_of, owners_of
@@ -68,6 +69,7 @@ def build_scaffolds(assembly: Assembly, joins: Joins, gaps: Gaps, fills: Fills) 
         circular=np.where(paths.circular, Circular.POSSIBLE, assembly.circular[firsts]).astype(np.int8),
         join_reads=np.where(paths.circular, joins.support[steps[paths.offsets[1:] - 1]], assembly.join_reads[firsts]),
         flags=flags,
+        bins=bins_of_scaffolds(assembly.bins, layout),
         links=Links(layout.oriented[links.source], layout.oriented[links.target], links.overlap),
         candidates=assembly.candidates._replace(places=places),
     )

@@ -54,6 +54,7 @@ def cut_at(
         circular=np.where(was_cut, Circular.NO, assembly.circular).astype(np.int8)[parent],
         join_reads=(assembly.join_reads * ~was_cut)[parent],
         flags=(assembly.flags | was_cut * int(flag))[parent],
+        bins=assembly.bins[parent],
         links=links,
     )
     owner, place = assembly.candidates.places

@@ -60,6 +60,11 @@ class Stage(Generic[Value]):
     def folder(self) -> Path:
         return self.root / f"{self.name}-{self.key}"
 
+    @property
+    def is_saved(self) -> bool:
+        """Whether it has a checkpoint that was finished. Its files are checked only when they are read."""
+        return (self.folder / _SEAL).exists()
+
     @cached_property
     def value(self) -> Value:
         if _is_sealed(self.folder):

@@ -20,8 +20,12 @@ _SYSTEM_FILES = {"lost+found", ".DS_Store", ".snakemake_timestamp"}
 """What file systems and workflow managers leave in a folder that its owner would call empty."""
 
 
+def _partial(name: str) -> str:
+    return str(Path(name).with_name(f".{Path(name).name}.partial"))
+
+
 class OutputFolder:
-    """Holds a folder for one run. It removes no file but the `outputs` that it was told of."""
+    """Holds a folder for one run. It removes no file but those that match the patterns in `outputs`."""
 
     def __init__(self, path: Path, outputs: Sequence[str], inputs: Iterable[Path] = ()) -> None:
         self.path = path
@@ -63,28 +67,26 @@ class OutputFolder:
     def remove_outputs(self) -> None:
         """Leave nothing that could be taken for this run's result."""
         self._receipt.truncate(0)
-        for name in self._outputs:
-            (self.path / name).unlink(missing_ok=True)
-            self._partial(name).unlink(missing_ok=True)
+        for pattern in self._outputs:
+            for path in [*self.path.glob(pattern), *self.path.glob(_partial(pattern))]:
+                path.unlink()
 
     def publish(self, writers: Mapping[str, Writer], key: str, counts: Mapping[str, int]) -> None:
         """Write every output under a hidden name, then rename them. Once the first is there, all are."""
         try:
             for name, write in writers.items():
-                with self._partial(name).open("wb") as file:
+                (self.path / name).parent.mkdir(exist_ok=True)
+                with (self.path / _partial(name)).open("wb") as file:
                     write(file)
                     file.flush()
                     os.fsync(file.fileno())
             for name in reversed(list(writers)):
-                self._partial(name).replace(self.path / name)
+                (self.path / _partial(name)).replace(self.path / name)
             self._receipt.truncate(0)
             self._receipt.write(json.dumps({"key": key, "files": self._checksums(writers), "counts": counts}).encode())
         except BaseException:
             self.remove_outputs()
             raise
-
-    def _partial(self, name: str) -> Path:
-        return self.path / f".{name}.partial"
 
     def _checksums(self, names: Iterable[str]) -> dict[str, str]:
         return checksums(self.path, (self.path / name for name in names))
@@ -103,7 +105,8 @@ class OutputFolder:
             )
 
     def _refuse_to_overwrite_inputs(self) -> None:
-        written = [os.path.realpath(path) for path in (self.log, self.work, *map(self.path.joinpath, self._outputs))]
+        outputs = (path for pattern in self._outputs for path in self.path.glob(pattern))
+        written = [os.path.realpath(path) for path in (self.log, self.work, *outputs)]
         for path in self._inputs:
             if any(Path(os.path.realpath(path)).is_relative_to(place) for place in written):
                 raise UsageError(f"The run would write over its input {path}. Move it, or choose another -o.")

@@ -13,15 +13,18 @@ from hybridasm.joining.building import MIN_GAP
 from hybridasm.joining.bundles import library_bit
 from hybridasm.runtime.ragged import uncovered
 from hybridasm.sequence.bases import unknown_runs
+from hybridasm.stages.report.names import Named
 
 
-def write_contigs(assembly: Assembly, names: list[str], file: BinaryIO) -> None:
+def write_contigs(named: Named, file: BinaryIO) -> None:
+    assembly, names, _ = named
     owners, starts, ends, parts = _between_gaps(assembly, names)
     headers = (f"{name} length={length}" for name, length in zip(parts, (ends - starts).tolist(), strict=True))
     write_fasta(file, headers, assembly.sequences.stretches(2 * owners, starts, ends))
 
 
-def write_layout(assembly: Assembly, names: list[str], file: BinaryIO) -> None:
+def write_layout(named: Named, file: BinaryIO) -> None:
+    assembly, names, _ = named
     owners, starts, ends, parts = _between_gaps(assembly, names)
     components = zip((names[owner] for owner in owners.tolist()), starts.tolist(), ends.tolist(), parts, strict=True)
     write_agp(file, components, "paired-ends" if assembly.candidates.paired else "unspecified")
@@ -43,7 +46,8 @@ def _between_gaps(
     )
 
 
-def write_links(assembly: Assembly, names: list[str], file: BinaryIO) -> None:
+def write_links(named: Named, file: BinaryIO) -> None:
+    assembly, names, _ = named
     links, lengths = assembly.candidates, np.append(assembly.sequences.lengths, 0)
     contig = links.places.contig.reshape(-1, 2)
     position = np.minimum(links.places.position.reshape(-1, 2).clip(0) + 1, lengths[contig])

@@ -10,6 +10,11 @@ from hybridasm.runtime.kernel import kernel
 from hybridasm.sequence.bases import UNKNOWN, Sequences
 
 
+def n50_of(lengths: NDArray[np.int64]) -> int:
+    """The lengths are in falling order."""
+    return int(lengths[np.searchsorted(2 * np.cumsum(lengths), lengths.sum())])
+
+
 class Totals(NamedTuple):
     contigs: int
     circular: int
@@ -22,9 +27,13 @@ class Totals(NamedTuple):
         lengths = np.sort(assembly.sequences.lengths)[::-1]
         if not len(lengths):
             return cls(0, 0, 0, 0, 0)
-        bases = int(lengths.sum())
-        n50 = int(lengths[np.searchsorted(2 * np.cumsum(lengths), bases)])
-        return cls(len(lengths), int((assembly.circular == Circular.YES).sum()), bases, int(lengths[0]), n50)
+        return cls(
+            len(lengths),
+            int((assembly.circular == Circular.YES).sum()),
+            int(lengths.sum()),
+            int(lengths[0]),
+            n50_of(lengths),
+        )
 
     def __str__(self) -> str:
         contigs = f"{self.contigs:,} contig{'' if self.contigs == 1 else 's'}"

@@ -8,7 +8,8 @@ from pathlib import PurePath
 import numpy as np
 from numpy.typing import NDArray
 
-from hybridasm.assembly import Assembly, Candidates, Circular, Places, Verdict
+from hybridasm.assembly import NO_BIN, Assembly, Candidates, Circular, Flag, Places, Verdict
+from hybridasm.joining.bins import across_bins, bins_of_scaffolds
 from hybridasm.joining.building import build_scaffolds, filled_only, leave_open
 from hybridasm.joining.bundles import Bundles, library_bit
 from hybridasm.joining.choice import MIN_SUPPORT, Contigs, Round, Terms, Test, lay_out
@@ -18,6 +19,7 @@ from hybridasm.joining.gaps import Gaps
 from hybridasm.joining.layout import Joins, Layout
 from hybridasm.joining.overlaps import tidy
 from hybridasm.joining.survey import Survey
+from hybridasm.joining.walking import extend_ends
 from hybridasm.kmers.depth import DepthGraph
 from hybridasm.kmers.threading import Loom
 from hybridasm.runtime.workers import Workers
@@ -47,9 +49,31 @@ def scaffold(
     def test(bundles: Bundles, layout: Layout) -> NDArray[np.int64]:
         threshold = THRESHOLD if settings.species_threshold is None else settings.species_threshold
         rejected = LinkFigures(*figures(bundles, layout).T).rejected(0 if settings.no_species_filter else threshold)
-        return np.where(rejected, Verdict.SPECIES, Verdict.JOINED)
+        verdicts = np.where(rejected, Verdict.SPECIES, Verdict.JOINED)
+        return np.where(across_bins(bundles, layout, assembly.bins), Verdict.OTHER_BIN, verdicts)
 
     return join_contigs(assembly, survey, kmers, settings, test, figures, workers)
+
+
+def scaffold_in_bins(
+    assembly: Assembly, survey: Survey, kmers: DepthGraph | None, settings: ScaffoldSettings, workers: Workers
+) -> Assembly:
+    """The bins stand in for the species test. Links between two sequences without a bin were judged before."""
+
+    def test(bundles: Bundles, layout: Layout) -> NDArray[np.int64]:
+        unbinned = bins_of_scaffolds(assembly.bins, layout) == NO_BIN
+        verdicts = np.where(unbinned[bundles.left >> 1] & unbinned[bundles.right >> 1], Verdict.SPECIES, Verdict.JOINED)
+        return np.where(across_bins(bundles, layout, assembly.bins), Verdict.OTHER_BIN, verdicts)
+
+    def no_figures(bundles: Bundles, layout: Layout) -> NDArray[np.float64]:
+        return np.full((len(bundles.gap), 4), np.nan)
+
+    extended = (assembly.bins != NO_BIN) & (assembly.flags & Flag.REPEAT_CUT == 0)  # A cut end has all it can have.
+    known = len(assembly.candidates.verdict)
+    joined = join_contigs(assembly, survey, kmers, settings, test, no_figures, workers, extended)
+    news = np.isin(joined.candidates.verdict, (Verdict.JOINED, Verdict.OTHER_BIN))
+    news[:known] = True
+    return replace(joined, candidates=joined.candidates.where(news))
 
 
 def join_contigs(
@@ -60,8 +84,12 @@ def join_contigs(
     test: Test,
     figures: Callable[[Bundles, Layout], NDArray[np.float64]],
     workers: Workers,
+    extended: NDArray[np.bool_] | None = None,
 ) -> Assembly:
-    """The scaffolds, with every link that was considered. If nothing is joined, the bases are the same object."""
+    """The scaffolds, with every link that was considered. If no base changes, the bases are the same object.
+
+    Short reads lengthen the free ends of the contigs that are marked in `extended`.
+    """
     libraries, lengths = survey.libraries, assembly.sequences.lengths
     terms = [
         Terms(CUTOFFS[min(number, len(CUTOFFS) - 1)], settings.min_link_support)
@@ -84,7 +112,13 @@ def join_contigs(
     joins = filled_only(joins, gaps, fills)
     considered = _candidates(rounds, joins, lengths, figures, libraries)
     assembly = replace(assembly, candidates=assembly.candidates.followed_by(considered))
-    if not len(fills.gap):
+    if extended is not None and kmers:
+        short = (evidence for evidence in libraries if not evidence.is_long)
+        own = [
+            evidence._replace(marks=evidence.marks.where(extended[evidence.marks.oriented >> 1])) for evidence in short
+        ]
+        assembly = extend_ends(assembly, joins, own, workers)
+    elif not len(fills.gap):
         return assembly
     return tidy(build_scaffolds(assembly, joins, gaps, fills))
 

@@ -1,0 +1,1 @@
+"""Scaffolds to genomes: bins, rescued circles, and their merge."""

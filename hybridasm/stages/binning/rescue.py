@@ -1,0 +1,75 @@
+"""Rescues genomes that the graph closes but the reads leave in pieces, as a mixture of strains does."""
+
+import logging
+
+import numpy as np
+from numpy.typing import NDArray
+
+from hybridasm.assembly import NO_BIN, Assembly
+from hybridasm.genomes import Rescued
+from hybridasm.joining.depths import Depths
+from hybridasm.settings import BinSettings
+from hybridasm.stages.binning.cycles import MIN_START, find_cycles
+from hybridasm.stages.binning.features import kinships, measure_features
+from hybridasm.stages.binning.mash import mash_identity, mash_sketch
+
+MAX_DEPTH_RATIO = 2.5
+"""To the circle's median. Where two equal strains share a stretch it is twice as deep."""
+MAX_ODD_SHARE = 0.05
+"""Of a circle's bases, those that may be in long contigs of another depth or composition."""
+MAX_LENGTH_DIFFERENCE = 1_000_000
+"""Bases. Circles that differ by more are not duplicates however alike they are."""
+MIN_WHOLE = 0.9
+"""A circle that holds less of its bin took a short cut through a repeat."""
+
+log = logging.getLogger("hybridasm")
+
+
+def rescue_circles(assembly: Assembly, depths: Depths, settings: BinSettings) -> Rescued:
+    cycles, lengths = (
+        find_cycles(assembly, settings.min_rescued_length, settings.max_rescued_length),
+        assembly.sequences.lengths,
+    )
+    circles: list[tuple[np.ndarray, NDArray[np.int64]]] = []
+    sketches: list[NDArray[np.int64]] = []
+    for first, end in zip(cycles.paths.offsets[:-1], cycles.paths.offsets[1:], strict=True):
+        steps = cycles.paths.steps[first:end]
+        contigs = np.unique(steps >> 1)
+        if not (_is_whole(assembly, contigs) and _is_even(assembly, contigs, depths)):
+            continue
+        codes = assembly.sequences.stretches(
+            steps, np.minimum(cycles.overlap[first:end], lengths[steps >> 1]), lengths[steps >> 1]
+        ).codes
+        sketch = mash_sketch(codes)
+        similar = (
+            other
+            for (known, _), other in zip(circles, sketches, strict=True)
+            if abs(len(known) - len(codes)) <= MAX_LENGTH_DIFFERENCE
+        )
+        if all(mash_identity(sketch, other) < settings.rescue_identity for other in similar):
+            circles.append((codes, steps))
+            sketches.append(sketch)
+    log.debug("Of %d cycles in the graph, %d are rescued as circles", len(cycles.paths.circular), len(circles))
+    return Rescued.of(circles)
+
+
+def _is_whole(assembly: Assembly, contigs: NDArray[np.int64]) -> bool:
+    """Whether it is about as long as the bin that has most of it. A bin holds no stretch of a genome twice."""
+    lengths, binned = assembly.sequences.lengths, contigs[assembly.bins[contigs] != NO_BIN]
+    if not len(binned):
+        return True
+    main = np.bincount(assembly.bins[binned], lengths[binned]).argmax()
+    return bool(lengths[contigs].sum() >= MIN_WHOLE * lengths[assembly.bins == main].sum())
+
+
+def _is_even(assembly: Assembly, contigs: NDArray[np.int64], depths: Depths) -> bool:
+    lengths = assembly.sequences.lengths[contigs]
+    order = np.argsort(assembly.depth[contigs], kind="stable")
+    median = assembly.depth[contigs[order[np.searchsorted(np.cumsum(lengths[order]), lengths.sum() / 2)]]]
+    odd = np.abs(np.log((assembly.depth[contigs] + 0.1) / (median + 0.1))) > np.log(MAX_DEPTH_RATIO)
+
+    own, rows = assembly.sequences.take(contigs), np.arange(len(contigs))
+    features = measure_features(own, rows, np.ones((len(rows), 1), np.float32), depths.read_length[:1])
+    odds = np.empty(len(rows))
+    kinships(features, rows, features.pooled(0 * rows, 1), 0 * rows, odds)
+    return bool(lengths[(odd | np.isinf(odds)) & (lengths >= MIN_START)].sum() <= MAX_ODD_SHARE * lengths.sum())

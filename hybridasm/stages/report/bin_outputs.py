@@ -1,0 +1,90 @@
+"""The files that tell of genomes."""
+
+from functools import partial
+from typing import BinaryIO
+
+import numpy as np
+from numpy.typing import NDArray
+
+from hybridasm.formats.fasta_writer import write_fasta
+from hybridasm.formats.table_writer import printable, write_table
+from hybridasm.genomes import Genomes, Origin
+from hybridasm.runtime.output_folder import Writer
+from hybridasm.stages.report.contig_outputs import fasta_headers
+from hybridasm.stages.report.names import Named
+from hybridasm.stages.report.statistics import Composition, n50_of
+
+BIN_FILES = "bins/*.fa"
+BIN_OUTPUTS = ("depth.tsv", "contig2bin.tsv", "bins.tsv", "rescued_circles.fasta", BIN_FILES)
+
+
+def bin_writers(named: Named, genomes: Genomes) -> dict[str, Writer]:
+    headers, files = list(fasta_headers(named)), named.bin_files()
+    return {
+        "depth.tsv": partial(_write_depths, named, genomes),
+        "contig2bin.tsv": partial(_write_members, named),
+        "bins.tsv": partial(write_table, columns=bin_columns(named, genomes)),
+        "rescued_circles.fasta": partial(_write_circles, named, genomes),
+        **{
+            f"bins/{files[number]}": partial(_write_bin, named, headers, rows)
+            for number, rows in named.members().items()
+        },
+    }
+
+
+def _write_depths(named: Named, genomes: Genomes, file: BinaryIO) -> None:
+    depths = genomes.depths.where(named.assembly.ids)
+    columns = {
+        "contigName": named.contigs,
+        "contigLen": list(map(str, named.assembly.sequences.lengths.tolist())),
+        "totalAvgDepth": _decimals(depths.mean.sum(axis=1), 4),
+    }
+    for name, mean, variance in zip(depths.names, depths.mean.T, depths.variance.T, strict=True):
+        columns[name], columns[f"{name}-var"] = _decimals(mean, 4), _decimals(variance, 4)
+    write_table(file, columns)
+
+
+def _write_members(named: Named, file: BinaryIO) -> None:
+    for contig, number in zip(named.contigs, named.assembly.bins.tolist(), strict=True):
+        if number in named.bins:
+            file.write(f"{contig}\t{printable(named.bins[number])}\n".encode())
+
+
+def bin_columns(named: Named, genomes: Genomes) -> dict[str, list[str]]:
+    members, lengths = list(named.members().values()), named.assembly.sequences.lengths
+    depths = genomes.depths.where(named.assembly.ids)
+
+    def mean(values: np.ndarray) -> NDArray[np.float64]:
+        return np.array([np.average(values[rows], weights=lengths[rows]) for rows in members])
+
+    return {
+        "bin": list(named.bins.values()),
+        "file": [f"bins/{name}" for name in named.bin_files().values()],
+        "size": [str(lengths[rows].sum()) for rows in members],
+        "pieces": [str(len(rows)) for rows in members],
+        "n50": [str(n50_of(lengths[rows])) for rows in members],
+        "gc": _decimals(mean(Composition.of(named.assembly.sequences).gc), 4),
+        "origin": [Origin(genomes.origins[number]).name.lower() for number in named.bins],
+        "depth": _decimals(mean(depths.mean.sum(axis=1)), 1),
+        **{
+            f"depth_{name}": _decimals(mean(column), 1)
+            for name, column in zip(depths.names, depths.mean.T, strict=True)
+        },
+    }
+
+
+def _write_bin(named: Named, headers: list[str], rows: NDArray[np.int64], file: BinaryIO) -> None:
+    write_fasta(file, [headers[row] for row in rows.tolist()], named.assembly.sequences.take(rows))
+
+
+def _write_circles(named: Named, genomes: Genomes, file: BinaryIO) -> None:
+    rescued, rows, headers = genomes.rescued, np.argsort(named.assembly.ids), []
+    for number, length in enumerate(rescued.sequences.lengths.tolist()):
+        contigs = rows[rescued.steps[rescued.offsets[number] : rescued.offsets[number + 1]] >> 1]
+        path = ",".join(named.contigs[row] for row in contigs.tolist())
+        headers.append(f"circle{number + 1} length={length} circular=possible contigs={path}")
+    write_fasta(file, headers, rescued.sequences)
+
+
+def _decimals(values: np.ndarray, places: int) -> list[str]:
+    return [f"{value:.{places}f}" for value in values.tolist()]
