@@ -56,6 +56,8 @@ class Round(NamedTuple):
     layout: Layout
     bundles: Bundles
     verdicts: NDArray[np.int64]
+    repeats: NDArray[np.bool_]
+    """The contigs set aside so far. They stay so, since a fork is lost from view once one branch is joined."""
 
 
 class Terms(NamedTuple):
@@ -73,10 +75,10 @@ def lay_out(
 ) -> tuple[Joins, list[Round]]:
     libraries = [linking_only(evidence) for evidence in libraries]
     joins, rounds = Joins.none(len(contigs.lengths)), []
-    were_repeats = np.zeros(len(contigs.lengths), bool)
     for number, own in enumerate(terms):
         layout = Layout.of(joins, contigs.lengths)
-        rounds.append(_decide(contigs, libraries, layout, own, test, were_repeats))
+        repeats = rounds[-1].repeats if rounds else np.zeros(len(contigs.lengths), bool)
+        rounds.append(_decide(contigs, libraries, layout, own, test, repeats))
         chosen, ends = rounds[-1].bundles.where(rounds[-1].verdicts == Verdict.JOINED), layout.paths.last_steps
         joins = joins.adding(ends[chosen.left], ends[chosen.right], np.rint(chosen.gap), chosen.error, chosen.support)
         log.debug("From %d bases: %d joins of %d links", own.shortest, len(chosen.gap), len(rounds[-1].verdicts))
@@ -93,9 +95,10 @@ def _decide(
     test: Test | None,
     were_repeats: NDArray[np.bool_],
 ) -> Round:
-    """Adds to `were_repeats`, which is by contig."""
+    """`were_repeats` is by contig."""
     depth, joinable = (layout.mean(values, contigs.lengths) for values in (contigs.depth, contigs.joinable * 1.0))
     anchors = (layout.lengths >= terms.shortest) & ~layout.paths.circular & (joinable > 0)
+    anchors &= layout.mean(were_repeats, contigs.lengths) == 0
     set_aside = []
     for passes in range(MAX_PASSES, 0, -1):
         bundles = find_bundles(libraries, layout, anchors)
@@ -107,19 +110,16 @@ def _decide(
             break
         set_aside.append(bundles.where(touched))
         anchors &= ~repeats
-        were_repeats |= repeats[layout.oriented[::2] >> 1]
+        were_repeats = were_repeats | repeats[layout.oriented[::2] >> 1]
 
-    # Once its neighbours are joined across it, a tandem repeat has links only to itself.
-    was_repeat, own = layout.mean(were_repeats * 1.0, contigs.lengths) > 0.5, bundles.left >> 1
-    touched |= (bundles.left == bundles.right ^ 1) & (
-        was_repeat[own] | (layout.lengths[own] + bundles.gap < MIN_CIRCLE)
-    )
+    touched |= (bundles.left == bundles.right ^ 1) & (layout.lengths[bundles.left >> 1] + bundles.gap < MIN_CIRCLE)
     verdicts = np.where(touched, Verdict.REPEAT, test(bundles, layout) if test else Verdict.JOINED)
     verdicts[ways.bundle[_to_rare_variants(ways, depth) & (verdicts[ways.bundle] == Verdict.JOINED)]] = Verdict.OUTVOTED
     standing = np.isin(verdicts, (Verdict.JOINED, Verdict.REPEAT))
     verdicts[standing] = _choose(bundles.where(standing), verdicts[standing], layout.lengths)
     aside = Bundles.join(set_aside)
-    return Round(layout, Bundles.join([bundles, aside]), np.append(verdicts, np.full(len(aside.gap), Verdict.REPEAT)))
+    verdicts = np.append(verdicts, np.full(len(aside.gap), Verdict.REPEAT))
+    return Round(layout, Bundles.join([bundles, aside]), verdicts, were_repeats)
 
 
 def _choose(bundles: Bundles, verdicts: NDArray[np.int64], lengths: NDArray[np.int64]) -> NDArray[np.int64]:

@@ -3,6 +3,9 @@
 from dataclasses import replace
 from typing import NamedTuple
 
+import numpy as np
+from numpy.typing import NDArray
+
 from hybridasm.assembly import Assembly, Circular
 from hybridasm.joining.building import build_scaffolds, filled_only
 from hybridasm.joining.choice import Contigs, Terms, lay_out
@@ -48,9 +51,9 @@ def disentangle(graph: ShortGraph, store: ReadStore, wanted: bool, workers: Work
     log_inserts(survey.libraries)
     if wanted:
         loom = Loom.of(graph.kmers.unitigs)
-        assembly = _join(assembly, survey, FIRST_CUTOFFS, loom, True, workers)
+        assembly, repeats = _join(assembly, survey, FIRST_CUTOFFS, loom, None, workers)
         survey = survey_short_reads(assembly.sequences, store, workers)
-        assembly = _join(assembly, survey, SECOND_CUTOFFS, loom, False, workers)
+        assembly, _ = _join(assembly, survey, SECOND_CUTOFFS, loom, repeats, workers)
         assembly = tidy(resolve_tangles(tidy(assembly)))
     else:
         assembly = tidy(replace(assembly, depth=survey.depth))
@@ -58,17 +61,22 @@ def disentangle(graph: ShortGraph, store: ReadStore, wanted: bool, workers: Work
 
 
 def _join(
-    assembly: Assembly, survey: Survey, cutoffs: list[int], loom: Loom, extend: bool, workers: Workers
-) -> Assembly:
+    assembly: Assembly,
+    survey: Survey,
+    cutoffs: list[int],
+    loom: Loom,
+    repeats: NDArray[np.bool_] | None,
+    workers: Workers,
+) -> tuple[Assembly, NDArray[np.bool_]]:
+    """The joined contigs, and which are repeats. The first pass knows of none, and extends the free ends."""
     libraries = [evidence for evidence in survey.libraries if evidence.file.kind is not Kind.MP]
-    joins, _ = lay_out(
-        Contigs(assembly.sequences.lengths, survey.depth, assembly.circular == Circular.NO),
-        libraries,
-        list(map(Terms, cutoffs)),
-    )
+    linear = assembly.circular == Circular.NO
+    contigs = Contigs(assembly.sequences.lengths, survey.depth, linear if repeats is None else linear & ~repeats)
+    joins, rounds = lay_out(contigs, libraries, list(map(Terms, cutoffs)))
     gaps = Gaps.of(assembly.sequences, joins)
     fills = close_gaps(gaps, joins, libraries, loom, workers).fills
     assembly = replace(assembly, depth=survey.depth)
-    if extend:
+    if repeats is None:
         assembly = extend_ends(assembly, filled_only(joins, gaps, fills), libraries, workers)
-    return build_scaffolds(assembly, joins, gaps, fills)
+    joined = build_scaffolds(assembly, joins, gaps, fills)
+    return joined, np.isin(joined.ids, assembly.ids[rounds[-1].repeats])
