@@ -1,0 +1,1 @@
+"""Judges an assembly by its reads."""
