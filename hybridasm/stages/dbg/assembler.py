@@ -10,6 +10,7 @@ from hybridasm.assembly import Assembly, Circular
 from hybridasm.joining.building import build_scaffolds, filled_only
 from hybridasm.joining.choice import Contigs, Terms, lay_out
 from hybridasm.joining.closing import close_gaps
+from hybridasm.joining.crossings import cut_crossings
 from hybridasm.joining.evidence import log_inserts
 from hybridasm.joining.gaps import Gaps
 from hybridasm.joining.overlaps import tidy
@@ -46,11 +47,11 @@ def build_graph(store: ReadStore, settings: Settings, workers: Workers) -> Short
 
 def disentangle(graph: ShortGraph, store: ReadStore, wanted: bool, workers: Workers) -> Assembly:
     """Join the graph's contigs wherever the bases between them can be spelt. Mate pairs are left for scaffolding."""
-    assembly = Assembly.of(graph.contigs)
+    loom = Loom.of(graph.kmers.unitigs)
+    assembly = cut_crossings(Assembly.of(graph.contigs), graph.kmers, loom, workers)
     survey = survey_short_reads(assembly.sequences, store, workers)
     log_inserts(survey.libraries)
     if wanted:
-        loom = Loom.of(graph.kmers.unitigs)
         assembly, repeats = _join(assembly, survey, FIRST_CUTOFFS, loom, None, workers)
         survey = survey_short_reads(assembly.sequences, store, workers)
         assembly, _ = _join(assembly, survey, SECOND_CUTOFFS, loom, repeats, workers)
