@@ -34,6 +34,17 @@ def test_a_peer_is_run_measured_and_scored(tmp_path):
     assert 0.06 < figures["peak_gb"] < 0.1, "the peer's memory, without the simulator's"
 
 
+def test_several_libraries_go_into_one_run(tmp_path):
+    result = run(tmp_path, "--libraries", "pe", "ont", "mp4k", "mp8k", "--depth-scale", "0.02", "-t", "1")
+    assert result.returncode == 0, result.stderr
+    assert "| community: pe, ont, mp4k, mp8k | hybridasm |" in result.stdout
+    words = [
+        Path(word).name.removesuffix(".fq.gz")
+        for word in json.loads((tmp_path / "figures.json").read_text())["command"]
+    ]
+    assert " ".join(words).endswith("--pe pe_1 pe_2 --ont ont --mp mp4k_1 mp4k_2 --mp mp8k_1 mp8k_2")
+
+
 @pytest.mark.parametrize(
     ("peer", "status", "message"),
     [("no-such-assembler", 2, "not on PATH"), ("false", 1, "failed with status 1"), ("true {ont}", 2, "{ont} means")],

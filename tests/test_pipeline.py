@@ -7,6 +7,7 @@ import shutil
 import subprocess
 import sys
 from pathlib import Path
+from types import SimpleNamespace
 
 import numpy as np
 import pytest
@@ -25,7 +26,7 @@ from hybridasm.stages.mdbg.survey import SketchedReads
 from hybridasm.stages.report.outputs import OUTPUTS
 
 ROOT = Path(hybridasm.__file__).parents[1]
-ALL_STAGES = ["ingest_usable", "sketch_reads", "assemble_draft", "polish"]
+ALL_STAGES = ["ingest_usable", "sketch_reads", "assemble_draft", "polish", "scaffold"]
 OUT = Path("out")
 
 
@@ -43,7 +44,7 @@ class Stages:
 
     def run(self, *options):
         self.ran = []
-        return main(["assemble", "-o", "out", "--hifi", "reads.fa", *options])
+        return main(["assemble", "-o", "out", "--stop-after", "scaffolds", "--hifi", "reads.fa", *options])
 
     def watch(self, name):
         def watched(*arguments):
@@ -54,7 +55,7 @@ class Stages:
 
         return watched
 
-    def ingest_usable(self, files, folder, workers):
+    def ingest_usable(self, files, folder, workers, alone):
         (folder / "reads").write_text(files[0].path.read_text().replace(">r", ""))
         return Store(folder)
 
@@ -68,6 +69,8 @@ class Stages:
     def polish(self, assembly, *_):
         return assembly
 
+    scaffold = polish
+
 
 @pytest.fixture
 def stages(tmp_path, monkeypatch):
@@ -77,31 +80,40 @@ def stages(tmp_path, monkeypatch):
     for name in ALL_STAGES:
         monkeypatch.setattr(pipeline, name, stages.watch(name))
     monkeypatch.setattr(pipeline, "ReadStore", Store)
+    monkeypatch.setattr(pipeline, "Surveyor", lambda workers: SimpleNamespace(survey=lambda *_: None))
     return stages
 
 
 def outputs():
-    return {path.name: path.read_bytes() for path in OUT.glob("*assembly*")}
+    """With those that are still under a hidden name."""
+    return {path.name: path.read_bytes() for name in OUTPUTS for path in OUT.glob(f"*{name}*")}
 
 
 def test_a_run_leaves_outputs_and_a_log(stages, capsys):
-    assert stages.run("--stop-after", "contigs") == 0
+    assert stages.run() == 0
     assert stages.ran == ALL_STAGES
     assert set(os.listdir(OUT)) == {".hybridasm", "hybridasm.log", *OUTPUTS}
     log, console = (OUT / "hybridasm.log").read_text(), capsys.readouterr()
     assert f"hybridasm {hybridasm.__version__}" in log
-    assert "Command: hybridasm assemble -o out --hifi reads.fa" in log
+    assert "Command: hybridasm assemble -o out --stop-after scaffolds --hifi reads.fa" in log
     assert log.count("CPU s, peak memory") == len([*ALL_STAGES, "report", "whole run"])
     assert "draft: 2 contigs" in console.err and "Command" not in console.err and not console.out
+
+
+def test_stopping_after_the_contigs_leaves_only_scaffolding_to_do(stages):
+    assert (stages.run("--keep-work", "--stop-after", "contigs"), stages.ran) == (0, ALL_STAGES[:-1])
+    assert outputs()["assembly.fasta"].count(b">") == 2
+    assert (stages.run(), stages.ran) == (0, ["scaffold"])
 
 
 def test_the_python_call_gives_the_same_and_leaves_logging_alone(stages):
     stages.run()
     logger = logging.getLogger("hybridasm")
     before = (logger.level, logger.propagate, list(logger.handlers))
-    result = hybridasm.assemble("other, é", hifi="reads.fa", threads=1, min_k_prime=5)
+    result = hybridasm.assemble("other, é", hifi="reads.fa", threads=1, min_k_prime=5, stop_after="scaffolds")
     assert (result.contigs, result.bases, result.longest) == (2, 12, 7)
-    assert {path.name: path.read_bytes() for path in (result.fasta, result.table, result.gfa)} == outputs()
+    paths = (result.fasta, result.table, result.gfa, result.contigs_fasta, result.agp, result.links)
+    assert {path.name: path.read_bytes() for path in paths}.items() <= outputs().items()
     assert "min_k_prime=5" in result.log.read_text()
     assert (logger.level, logger.propagate, logger.handlers) == before
 
@@ -143,6 +155,8 @@ def test_a_failure_while_writing_leaves_no_output(stages, monkeypatch):
 
 def test_a_change_redoes_only_what_it_affects(stages, monkeypatch):
     stages.run("--keep-work")
+    stages.run("--keep-work", "--no-species-filter")
+    assert stages.ran == ["scaffold"]
     stages.run("--keep-work", "--purge-identity", "0.9")
     assert stages.ran == ALL_STAGES[1:]
     stages.run("--keep-work", "--density", "0.02")
@@ -156,23 +170,23 @@ def test_a_change_redoes_only_what_it_affects(stages, monkeypatch):
 def test_any_damaged_checkpoint_file_is_computed_again(stages):
     stages.run("--keep-work")
     expected = outputs()
-    for path in [path for path in OUT.glob("work/polish-*/*") if path.stat().st_size]:
+    for path in [path for path in OUT.glob("work/scaffolds-*/*") if path.stat().st_size]:
         content = path.read_bytes()
         path.write_bytes(content[:-1] + bytes([content[-1] ^ 1]))
         stages.run("--keep-work")
-        assert (stages.ran, outputs()) == (["polish"], expected)
+        assert (stages.ran, outputs()) == (["scaffold"], expected)
     next(OUT.glob("work/reads-*/reads")).write_text("TTTTT")
-    shutil.rmtree(next(OUT.glob("work/polish-*")))
+    shutil.rmtree(next(OUT.glob("work/scaffolds-*")))
     stages.run("--keep-work")
-    assert stages.ran == ["ingest_usable", "polish"]
+    assert stages.ran == ["ingest_usable", "scaffold"]
 
 
 def test_a_finished_run_is_not_repeated_unless_its_outputs_changed(stages, capsys):
-    first = hybridasm.assemble("out", hifi=["reads.fa"])
+    first = hybridasm.assemble("out", hifi=["reads.fa"], stop_after="scaffolds")
     expected = outputs()
     assert (stages.run(), stages.ran) == (0, [])
     assert "already finished" in capsys.readouterr().err
-    assert hybridasm.assemble("out", hifi=["reads.fa"]) == first
+    assert hybridasm.assemble("out", hifi=["reads.fa"], stop_after="scaffolds") == first
     first.fasta.write_bytes(expected["assembly.fasta"].lower())
     stages.run()
     assert (stages.ran, outputs()) == (ALL_STAGES, expected)
@@ -189,7 +203,7 @@ def test_the_reads_go_to_the_temporary_folder_until_the_run_is_done(stages):
     stages.run("--tmp-dir", "scratch")
     assert list(Path("scratch").glob("*/reads-*")) and not list(OUT.glob("work/reads-*"))
     stages.run("--tmp-dir", "scratch")
-    assert stages.ran == ["polish"]
+    assert stages.ran == ["polish", "scaffold"]
     assert not os.listdir("scratch")
 
 
@@ -247,6 +261,10 @@ def test_a_files_option_takes_every_value_up_to_the_next_option():
         ("--min-k-prime 6 --max-k-prime 5", "at least 6"),
         ("--abundance-ratio 0", "--abundance-ratio"),
         ("--purge-identity 99", "--purge-identity"),
+        ("--species-threshold 1", "--species-threshold"),
+        ("--min-link-support 0", "--min-link-support"),
+        ("--scaffold-rounds 0", "--scaffold-rounds"),
+        ("--edge-depth-ratio 1", "above 1"),
         ("--stop-after lunch", "--stop-after"),
         ("-o reads.fa", "not a folder"),
     ],
@@ -271,14 +289,16 @@ assert not {"numpy", "numba", "rich"} & set(sys.modules)
 
 
 def test_the_demo_shows_each_message_once(stages, monkeypatch, capsys):
-    def run_demo(out, threads):
+    def run_demo(out, threads, mode):
         logging.getLogger("hybridasm").info("Simulating")
-        return f"{hybridasm.assemble(out, hifi='reads.fa', threads=threads).contigs} found"
+        return (
+            f"{hybridasm.assemble(out, hifi='reads.fa', threads=threads, stop_after='contigs').contigs} found in {mode}"
+        )
 
     monkeypatch.setattr("hybridasm.mock.demo.run_demo", run_demo)
     assert main(["demo", "-o", "out", "-t", "3"]) == 0
     printed, messages = capsys.readouterr()
-    assert (printed, messages.count("Simulating"), messages.count("3 threads")) == ("2 found\n", 1, 1)
+    assert (printed, messages.count("Simulating"), messages.count("3 threads")) == ("2 found in hybrid\n", 1, 1)
 
 
 def test_the_reference_lists_every_option():

@@ -6,7 +6,7 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
-from hybridasm.assembly import Assembly, Circular, Flag, Links
+from hybridasm.assembly import Assembly, Candidates, Circular, Flag, Links, Places, Verdict
 from hybridasm.formats import letters
 from hybridasm.sequence.bases import Sequences, decode, encode, reverse_complement
 from hybridasm.stages.report.arrange import arrange
@@ -34,7 +34,9 @@ def flip(text):
 
 
 def rotated(text):
-    rotate_circle(codes := encode(text))
+    strand, start = rotate_circle(codes := encode(text))
+    turned = flip(text) if strand else text
+    assert decode(codes) == turned[start:] + turned[:start]
     return decode(codes)
 
 
@@ -43,7 +45,7 @@ def random_text(random, length):
 
 
 @pytest.mark.parametrize("batch", [3, 1000])
-def test_the_three_files_exactly(batch, monkeypatch):
+def test_the_files_exactly(batch, monkeypatch):
     monkeypatch.setattr(letters, "BATCH_BASES", batch)
     assembly = assembly_of(
         ["GGTTT", "AANNCNGGG", "CCCC", "AAC"],
@@ -54,7 +56,7 @@ def test_the_three_files_exactly(batch, monkeypatch):
         flags=[Flag.REPEAT_CUT, 0, 0, 0],
     )
     circle = rotated("CCCC")
-    assert written(assembly) == {
+    expected = {
         "assembly.fasta": ">ctg1 length=9 depth=35.2 circular=no\nAANNCNGGG\n"
         ">ctg2 length=5 depth=2.0 circular=no\nAAACC\n"
         f">ctg3 length=4 depth=7.0 circular=yes\n{circle}\n"
@@ -72,11 +74,43 @@ def test_the_three_files_exactly(batch, monkeypatch):
         "L\tctg1\t+\tctg2\t-\t2M\n"
         "L\tctg3\t+\tctg3\t+\t0M\n"
         "L\tctg4\t+\tctg4\t+\t0M\n",
+        "contigs.fasta": ">ctg1_1 length=9\nAANNCNGGG\n>ctg2_1 length=5\nAAACC\n"
+        f">ctg3_1 length=4\n{circle}\n>ctg4_1 length=3\nAAC\n",
     }
+    texts = written(assembly)
+    assert {name: texts[name] for name in expected} == expected
+
+
+def test_a_scaffold_and_its_links_exactly():
+    candidates = Candidates(
+        Places(np.array([1, 1, -1, 0]), np.array([3, 14, 0, 2])),
+        libraries=np.array([0b11, 0b10]),
+        support=np.array([7, 2]),
+        gap=np.array([10, -5]),
+        figures=np.array([[0.9, 0.25, 0.5, 0.125], [0.1, np.nan, 1e-5, np.nan]]),
+        verdict=np.array([Verdict.JOINED, Verdict.SPECIES]),
+        names=["a.fq", "b.fq"],
+        paired=True,
+    )
+    texts = written(replace(assembly_of(["AAC", "GGGT" + "N" * 10 + "TT"]), candidates=candidates))
+    assert texts["contigs.fasta"] == ">ctg1_1 length=2\nAA\n>ctg1_2 length=4\nACCC\n>ctg2_1 length=3\nAAC\n"
+    assert texts["assembly.agp"].replace("\t", " ").splitlines() == [
+        "##agp-version 2.1",
+        "ctg1 1 2 1 W ctg1_1 1 2 +",
+        "ctg1 3 12 2 N 10 scaffold yes paired-ends",
+        "ctg1 13 16 3 W ctg1_2 1 4 +",
+        "ctg2 1 3 1 W ctg2_1 1 3 +",
+    ]
+    assert texts["links.tsv"].replace("\t", " ").splitlines()[1:] == [
+        "ctg1 2 ctg1 13 a.fq,b.fq 7 10 0.9 0.25 0.5 0.125 joined",
+        "ctg2 3 . . b.fq 2 -5 0.1 . 1e-05 . species",
+    ]
 
 
 def test_an_empty_assembly_gives_valid_files():
-    assert [text.count("\n") for text in written(assembly_of([])).values()] == [0, 1, 1]
+    lines = {name: text.count("\n") for name, text in written(assembly_of([])).items()}
+    assert [lines[name] for name in ("assembly.fasta", "contigs.fasta")] == [0, 0]
+    assert [lines[name] for name in ("assembly.tsv", "assembly.gfa", "assembly.agp", "links.tsv")] == [1] * 4
     assert Totals.of(assembly_of([])) == (0, 0, 0, 0, 0)
 
 

@@ -160,13 +160,15 @@ def test_an_endless_noisy_pipe_is_refused(tmp_path, monkeypatch):
         survey(tmp_path, ReadFile(pipe, Kind.ONT))
 
 
-def test_a_noisy_file_beside_usable_ones_is_left_out(tmp_path, caplog):
+def test_a_noisy_file_beside_usable_ones_is_stored_but_not_sketched(tmp_path, caplog):
+    caplog.set_level("INFO", "hybridasm")
     rates = {"good": 0.002, "noisy": 0.08, "fair": 0.04}
     files = [ReadFile(fasta(tmp_path / name, reads_of(GENOME, rate)), Kind.ONT) for name, rate in rates.items()]
     store, reads = survey(tmp_path, *files)
-    assert [os.path.basename(file.name) for file in store.files] == ["good", "fair"]
-    assert "noisy: its reads have" in caplog.text and "left out" in caplog.text
-    assert reads.error_rates == pytest.approx(np.repeat([0.002, 0.04], 120), rel=0.2)
+    assert [os.path.basename(file.name) for file in store.files] == ["good", "noisy", "fair"]
+    assert ["/noisy: " in line for line in caplog.messages if "only link contigs" in line] == [True]
+    assert reads.error_rates == pytest.approx(np.repeat(list(rates.values()), 120), rel=0.2)
+    assert (np.diff(reads.sketch.offsets) > 0).tolist() == np.repeat([True, False, True], 120).tolist()
     assert reads.scheme == choose_scheme(0.04, store.lengths, MinimizerSettings())
 
 
