@@ -1,12 +1,13 @@
 PYTHON ?= python3
 VENV ?= .venv
+MODE = hybrid
 BIN = $(VENV)/bin
 CODE = hybridasm benchmarks tests
 
 .PHONY: demo test lint prerequisites
 
 demo: $(VENV)/.installed
-	$(BIN)/hybridasm demo
+	$(BIN)/hybridasm demo --mode $(MODE)
 
 test: $(VENV)/.installed-dev
 	$(BIN)/pytest
