@@ -29,9 +29,14 @@ MAX_STRETCH = 1000
 BASES_PER_DIFFERENCE = 6
 """A way through the graph that is less alike is another sequence."""
 MAX_OLD_READS = 1
-"""More short reads than this bear the contig out."""
-MIN_NEW_READS = 3
+"""More short reads than this bear the contig out. Against substitutions alone, any does: beside a deeper
+relative, a shallow genome's own alleles are often read only once."""
+RECURRENCE = 0.01
+"""Further reads allowed per read of the proposal: in deep sequence the short reads make the same error."""
+MIN_NEW_READS = 2
 """For a substitution. Short reads hardly ever make an indel, so for that one read is enough."""
+MAX_SUBSTITUTIONS = 2
+"""In one stretch, and STRAIN_RATIO more for each indel. A denser cluster is a relative's sequence."""
 STRAIN_RATIO, STRAIN_SPARE, STRAIN_RATE = 3, 5, 1e-4
 """A contig is of a strain that the short reads lack if they would substitute three times as many bases as they
 would insert or delete, plus five, and over one in 10,000. Long-read errors are half indels."""
@@ -62,7 +67,8 @@ def polish_with_short_reads(assembly: Assembly, kmers: DepthGraph, store: ReadSt
         substitutions, indels = (np.concatenate(column) for column in zip(*(part[1:3] for part in parts), strict=True))
         words = Sequences.join([*(part.old for part in parts), *(part.new for part in parts)])
         old, new = count_sightings(words, loom.kmers.k, store, workers).reshape(2, -1)
-        sound = (old <= MAX_OLD_READS) & (new > 2 * old) & ((indels > 0) | (new >= MIN_NEW_READS))
+        sound = (old <= MAX_OLD_READS * (indels > 0) + RECURRENCE * new) & (new > 2 * old)
+        sound &= (indels > 0) | (new >= MIN_NEW_READS)
 
         swapped, slipped = (
             np.bincount(edits.contig[sound], count[sound], len(assembly)) for count in (substitutions, indels)
@@ -71,6 +77,7 @@ def polish_with_short_reads(assembly: Assembly, kmers: DepthGraph, store: ReadSt
             STRAIN_RATIO * slipped + STRAIN_SPARE, STRAIN_RATE * assembly.sequences.lengths
         )
         sound &= ~other_strain[edits.contig] | (substitutions == 0)
+        sound &= substitutions <= MAX_SUBSTITUTIONS + STRAIN_RATIO * indels
         changed.append(int(sound.sum()))
         if sound.any():
             assembly = edit_assembly(assembly, edits.take(np.flatnonzero(sound)))

@@ -36,7 +36,7 @@ log = logging.getLogger("hybridasm")
 
 
 class _Spans(NamedTuple):
-    """From each read's first match to its last, by rising start, on an axis of all contigs. A circle's are there thrice."""
+    """From each read's first match to its last, by rising start, on one axis for all. A circle's are there thrice."""
 
     lows: NDArray[np.int64]
     highs: NDArray[np.int64]
