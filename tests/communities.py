@@ -32,3 +32,10 @@ def write_reads(folder, replicons, library="hifi", seed=1):
     """Simulate one of `STANDARD_LIBRARIES` (hifi, hifi_harsh, ont, noisy, pe, mp4k, ...) from `Replicon`s."""
     simulation = simulate(Community(replicons), folder, [library], seed)
     return Sample(simulation.reads[library], simulation.reference)
+
+
+def styled_genome(length, style):
+    """With 4-mer frequencies of its own, as a species has: random words of four bases, some commoner than others."""
+    weights = np.random.default_rng([style, 4]).lognormal(0, 0.8, 256)
+    words = np.random.default_rng([style, length]).choice(256, length // 4 + 1, p=weights / weights.sum())
+    return (words[:, None] >> np.arange(0, 8, 2) & 3).astype(np.uint8).ravel()[:length]

@@ -40,6 +40,8 @@ class Method(NamedTuple):
     """Both in tokens."""
     abundance_ratio: float
     read_filter_ratio: float = 0.0
+    weights: NDArray[np.int64] | None = None
+    """For each pair of tokens, how many ordinary ones it stands for, if not all stand for one."""
 
 
 class Finished(NamedTuple):
@@ -82,6 +84,8 @@ def assemble_in_rounds(reads: Strings, known: Strings | None, method: Method, wo
     for number, k in enumerate(ks):
         last = k == ks[-1] or not len(reads.tokens)
         nodes = count_kminmers(carried, reads, k, ks[number - 1] if number else 1 if known else k)
+        if method.weights is not None:
+            nodes.graph.size[:] = method.weights[nodes.words.letters[nodes.words.starts] >> 1]
         counting = number == 0 and not known
         graph = _counted_graph(nodes, reads, method.read_filter_ratio) if counting else Reduced.of(nodes.graph)
         done = _clean(k, nodes, graph, method, last)

@@ -41,7 +41,7 @@ def assemble_graph(
         "Short-read graph at k = %s", ", ".join(map(str, [unitigs.k, *(unitigs.k + 1 + TOKEN * (k - 2) for k in ks)]))
     )
     linked = unitigs.graph.is_linked()
-    method = Method(ks, read_length // TOKEN, MAX_BUBBLE // TOKEN, abundance_ratio)
+    method = Method(ks, read_length // TOKEN, MAX_BUBBLE // TOKEN, abundance_ratio, weights=tokens.weights())
     rounds = assemble_in_rounds(crossing.pop(), tokens.of_unitigs(np.flatnonzero(linked)), method, workers)
     alone = unitigs.sequences.take(np.flatnonzero(~linked))
     return Sequences.join([alone, *(tokens.spell(done.words) for done in rounds)]), DepthGraph(unitigs, depth)

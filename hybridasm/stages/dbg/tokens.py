@@ -30,6 +30,12 @@ class Tokens(NamedTuple):
         flank = read_length // TOKEN + 2
         return cls(unitigs, offsets_of(np.minimum(-(-unitigs.graph.size // TOKEN), 2 * flank + 1)), flank)
 
+    def weights(self) -> NDArray[np.int64]:
+        """How many tokens each stands for. A long unitig must outweigh a repeat beside it in the median of depth."""
+        weights, hidden = np.ones(self.offsets[-1], np.int64), self._hidden(np.arange(len(self.offsets) - 1))
+        weights[self.offsets[:-1][hidden > 0] + self.flank] += hidden[hidden > 0]
+        return weights
+
     def of_unitigs(self, chosen: NDArray[np.int64]) -> Strings:
         whole = Threads(2 * chosen, 0 * chosen, self.unitigs.graph.size[chosen], 0 * chosen, chosen, 0 * chosen)
         return self.of_threads(whole)
