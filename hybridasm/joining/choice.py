@@ -74,7 +74,8 @@ def lay_out(
     contigs: Contigs, libraries: list[Evidence], terms: list[Terms], test: Test | None = None
 ) -> tuple[Joins, list[Round]]:
     libraries = [linking_only(evidence) for evidence in libraries]
-    joins, rounds = Joins.none(len(contigs.lengths)), []
+    joins = Joins.none(len(contigs.lengths))
+    rounds: list[Round] = []
     for number, own in enumerate(terms):
         layout = Layout.of(joins, contigs.lengths)
         repeats = rounds[-1].repeats if rounds else np.zeros(len(contigs.lengths), bool)
