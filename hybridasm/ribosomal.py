@@ -26,6 +26,7 @@ class Genes(NamedTuple):
     contig: NDArray[np.int64]
     start: NDArray[np.int64]
     end: NDArray[np.int64]
+    """Beyond a circle's length if the gene lies across its join."""
 
     @classmethod
     def none(cls) -> "Genes":

@@ -1,0 +1,82 @@
+"""Finds the gene in each window. The HMM is slow, so it sees one gene of a family and the rest are aligned to that."""
+
+import numpy as np
+from numpy.typing import NDArray
+
+from hybridasm.runtime.kernel import kernel
+from hybridasm.sequence.alignment import MAX_DIFFERENCES, Differences, Fronts, align, new_fronts
+from hybridasm.sequence.bases import Codes, Sequences
+from hybridasm.stages.quality.ribosomal_models import model_consensus, search_gene
+from hybridasm.stages.quality.ribosomal_words import MARGIN, Windows, shared_words, signatures_of
+
+MAX_DIVERGENCE = 0.22
+"""Differences per base from a gene that the HMM found: about the breadth of a phylum. Unrelated sequence has 0.5."""
+MIN_RELATED = 0.22
+"""Share of a window's words. With fewer in common, no alignment is tried."""
+MIN_ALIKE = 0.5
+"""Share of a window's words. With this many in one that the HMM has seen, the HMM would tell nothing new."""
+TIP = 60
+"""Bases at each end of a gene by which that end is found in another. Both ends are conserved."""
+MAX_TIP_DIFFERENCES = 15
+"""The best match by chance has about 24."""
+TIP_REACH = 500
+"""Bases from a window's end within which the tip is sought: the margin, and what the gene may fall short."""
+
+
+def find_genes(windows: Windows) -> NDArray[np.int64]:
+    """A row for each window: the start and end of its full-length gene, or two zeros."""
+    sequences, lengths, bounds = (
+        windows.sequences,
+        windows.sequences.lengths,
+        np.zeros((len(windows.words), 2), np.int64),
+    )
+    signatures, models = signatures_of(sequences), signatures_of(model_consensus())
+    scratch = new_fronts(), Differences.room_for(MAX_DIFFERENCES), np.empty(TIP + 1, np.int64)
+    # A broken copy must not speak for its family, so the most promising windows go first.
+    pending = np.lexsort((-windows.words, windows.cramped))
+    while len(pending):
+        first, pending = pending[0], pending[1:]
+        shares = shared_words(signatures[pending], signatures[first])
+        if gene := search_gene(sequences.at(first), int(shared_words(models, signatures[first]).argmax())):
+            bounds[first] = gene
+            template = sequences.at(first)[gene[0] : gene[1]]
+            _find_relatives(template, sequences, pending[shares >= MIN_RELATED], bounds, *scratch)
+        has_intron = lengths[pending] > lengths[first] + 2 * MARGIN
+        pending = pending[(bounds[pending, 1] == 0) & ((shares < MIN_ALIKE) | has_intron)]
+    return bounds
+
+
+@kernel
+def _find_relatives(
+    template: Codes,
+    windows: Sequences,
+    rows: NDArray[np.int64],
+    bounds: NDArray[np.int64],
+    fronts: Fronts,
+    found: Differences,
+    costs: NDArray[np.int64],
+) -> None:
+    for row in rows:
+        codes = windows.codes[windows.offsets[row] : windows.offsets[row + 1]]
+        start = len(codes) - _tip_end(template[::-1], codes[::-1], costs)
+        end = _tip_end(template, codes, costs)
+        budget = int(MAX_DIVERGENCE * len(template))
+        if start < end and align(template, codes[start:end], budget, fronts, found, 0) >= 0:
+            bounds[row, 0], bounds[row, 1] = start, end
+
+
+@kernel
+def _tip_end(template: Codes, codes: Codes, costs: NDArray[np.int64]) -> int:
+    """Where in a window the template's last bases end; 0 if they are not there."""
+    tip = template[len(template) - TIP :]
+    for at in range(TIP + 1):
+        costs[at] = at
+    best, best_end = MAX_TIP_DIFFERENCES, 0
+    for position in range(max(0, len(codes) - TIP_REACH), len(codes)):
+        corner = above = 0
+        for at in range(TIP):
+            above = min(corner + (tip[at] != codes[position]), costs[at + 1] + 1, above + 1)
+            corner, costs[at + 1] = costs[at + 1], above
+        if above <= best:
+            best, best_end = above, position + 1
+    return best_end
