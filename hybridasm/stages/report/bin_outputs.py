@@ -6,6 +6,7 @@ from typing import BinaryIO
 import numpy as np
 from numpy.typing import NDArray
 
+from hybridasm.findings import Findings
 from hybridasm.formats.fasta_writer import write_fasta
 from hybridasm.formats.table_writer import printable, write_table
 from hybridasm.genomes import Genomes, Origin
@@ -18,12 +19,13 @@ BIN_FILES = "bins/*.fa"
 BIN_OUTPUTS = ("depth.tsv", "contig2bin.tsv", "bins.tsv", "rescued_circles.fasta", BIN_FILES)
 
 
-def bin_writers(named: Named, genomes: Genomes) -> dict[str, Writer]:
+def bin_writers(named: Named, genomes: Genomes, findings: Findings | None = None) -> dict[str, Writer]:
     headers, files = list(fasta_headers(named)), named.bin_files()
+    genes = {"rrna_16s": list(map(str, genes_by_bin(named, findings)))} if findings else {}
     return {
         "depth.tsv": partial(_write_depths, named, genomes),
         "contig2bin.tsv": partial(_write_members, named),
-        "bins.tsv": partial(write_table, columns=bin_columns(named, genomes)),
+        "bins.tsv": partial(write_table, columns=bin_columns(named, genomes) | genes),
         "rescued_circles.fasta": partial(_write_circles, named, genomes),
         **{
             f"bins/{files[number]}": partial(_write_bin, named, headers, rows)
@@ -57,6 +59,12 @@ def bin_columns(named: Named, genomes: Genomes) -> dict[str, list[str]]:
     def mean(values: np.ndarray) -> NDArray[np.float64]:
         return np.array([np.average(values[rows], weights=lengths[rows]) for rows in members])
 
+    def median(values: np.ndarray) -> NDArray[np.float64]:
+        """By bases, so that a bin's repeats do not raise it."""
+        return np.array(
+            [np.quantile(values[rows], 0.5, weights=lengths[rows], method="inverted_cdf") for rows in members]
+        )
+
     return {
         "bin": list(named.bins.values()),
         "file": [f"bins/{name}" for name in named.bin_files().values()],
@@ -65,12 +73,18 @@ def bin_columns(named: Named, genomes: Genomes) -> dict[str, list[str]]:
         "n50": [str(n50_of(lengths[rows])) for rows in members],
         "gc": _decimals(mean(Composition.of(named.assembly.sequences).gc), 4),
         "origin": [Origin(genomes.origins[number]).name.lower() for number in named.bins],
-        "depth": _decimals(mean(depths.mean.sum(axis=1)), 1),
+        "depth": _decimals(median(depths.mean.sum(axis=1)), 1),
         **{
-            f"depth_{name}": _decimals(mean(column), 1)
+            f"depth_{name}": _decimals(median(column), 1)
             for name, column in zip(depths.names, depths.mean.T, strict=True)
         },
     }
+
+
+def genes_by_bin(named: Named, findings: Findings) -> list[int]:
+    """The full-length 16S genes of each bin."""
+    genes = np.bincount(findings.ribosomal.genes.contig, minlength=len(named.assembly))[named.assembly.ids]
+    return [int(genes[rows].sum()) for rows in named.members().values()]
 
 
 def _write_bin(named: Named, headers: list[str], rows: NDArray[np.int64], file: BinaryIO) -> None:
