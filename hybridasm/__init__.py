@@ -2,12 +2,12 @@
 
 from typing import Any
 
-from hybridasm.result import Result
+from hybridasm.result import Evaluation, Result
 from hybridasm.runtime.errors import HybridasmError, InputError, UsageError
 from hybridasm.settings import Pairs, Paths, Settings, StrPath
 
 __version__ = "0.1.0"
-__all__ = ["HybridasmError", "InputError", "Result", "UsageError", "__version__", "assemble"]
+__all__ = ["Evaluation", "HybridasmError", "InputError", "Result", "UsageError", "__version__", "assemble", "evaluate"]
 
 
 def assemble(
@@ -40,6 +40,8 @@ def assemble(
     Raises `UsageError` for bad options, `InputError` for bad reads and `OSError` for a fault of
     the machine, such as a full disk.
     """
+    if "assembly" in advanced:
+        raise TypeError("assemble() takes no `assembly`. Improve one with `contigs`, or judge it with evaluate().")
     settings = Settings.of(
         out,
         hifi=hifi,
@@ -63,4 +65,54 @@ def assemble(
     )
     from hybridasm.runner import run
 
-    return run(settings, command="hybridasm.assemble(...)")
+    return run(settings, "hybridasm.assemble(...)", Result)
+
+
+def evaluate(
+    out: StrPath,
+    *,
+    assembly: StrPath,
+    hifi: Paths = (),
+    ont: Paths = (),
+    pe: Pairs = (),
+    pe_interleaved: Paths = (),
+    mp: Pairs = (),
+    mp_interleaved: Paths = (),
+    se: Paths = (),
+    clr: Paths = (),
+    samples: StrPath | None = None,
+    depth_pe: Pairs = (),
+    depth_long: Paths = (),
+    bins: StrPath | None = None,
+    threads: int | None = None,
+    tmp_dir: StrPath | None = None,
+    keep_work: bool = False,
+) -> Evaluation:
+    """Judge any assembler's FASTA by its reads, as `hybridasm evaluate` does.
+
+    The other keywords, and the errors, are those of `assemble`.
+    """
+    if not assembly:
+        raise UsageError("No assembly was given. Name its FASTA file with --assembly.")
+    settings = Settings.of(
+        out,
+        assembly=assembly,
+        hifi=hifi,
+        ont=ont,
+        pe=pe,
+        pe_interleaved=pe_interleaved,
+        mp=mp,
+        mp_interleaved=mp_interleaved,
+        se=se,
+        clr=clr,
+        samples=samples,
+        depth_pe=depth_pe,
+        depth_long=depth_long,
+        bins=bins,
+        threads=threads,
+        tmp_dir=tmp_dir,
+        keep_work=keep_work,
+    )
+    from hybridasm.runner import run
+
+    return run(settings, "hybridasm.evaluate(...)", Evaluation)

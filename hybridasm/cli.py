@@ -4,7 +4,8 @@ import errno
 import os
 import shlex
 import sys
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
+from functools import reduce
 from itertools import groupby, takewhile
 from pathlib import Path
 from typing import Any
@@ -13,11 +14,14 @@ import click
 
 from hybridasm import __version__
 from hybridasm.mock.modes import DEFAULT_MODE, MODES
+from hybridasm.result import Evaluation, Result
 from hybridasm.runtime.errors import HybridasmError, UsageError
 from hybridasm.runtime.interrupt import INTERRUPTED, prompt_interrupt
 from hybridasm.runtime.log import logging_to_console
 from hybridasm.runtime.resources import quiet_blas_threads
 from hybridasm.settings import STOPS, Settings, advanced_settings, option_name
+
+Decorator = Callable[[Callable[..., Any]], Callable[..., Any]]
 
 DONE, FAILED, BAD_USAGE = 0, 1, 2
 RESUME = "then run the same command to resume."
@@ -99,10 +103,37 @@ def _advanced_options() -> list[click.Parameter]:
     ]
 
 
+def _together(*options: Decorator) -> Decorator:
+    return lambda command: reduce(lambda decorated, option: option(decorated), reversed(options), command)
+
+
 _threads_option = click.option(
     "-t", "--threads", type=click.IntRange(min=1), metavar="N", help="Default: as many as this process may use."
 )
 _version_option = click.version_option(__version__, message="hybridasm %(version)s")
+_out_option = click.option(
+    "-o", "--out", required=True, metavar="FOLDER", help="New, empty, or holding an earlier run."
+)
+_read_options = _together(
+    click.option("--hifi", cls=FilesOption, help="PacBio HiFi reads; - is standard input. Several files are pooled."),
+    click.option("--ont", cls=FilesOption, help="Nanopore reads. With over 5% errors (R9) they cannot assemble alone."),
+    click.option("--clr", cls=FilesOption, help="PacBio CLR reads, which cannot assemble alone."),
+    click.option("--pe", cls=PairOption, help="One library of paired-end short reads. Repeatable."),
+    click.option("--pe-interleaved", cls=FilesOption, help="The same with mates in turn, one library a file."),
+    click.option("--mp", cls=PairOption, help="One library of mate pairs. Repeatable."),
+    click.option("--mp-interleaved", cls=FilesOption, help="The same with mates in turn, one library a file."),
+    click.option("--se", cls=FilesOption, help="Short reads without mates."),
+    click.option("--samples", metavar="FILE", help="An nf-core/mag sample sheet, all of which is pooled."),
+    click.option("--depth-pe", cls=PairOption, help="Pairs of another sample, used only for depth. Repeatable."),
+    click.option("--depth-long", cls=FilesOption, help="The same for long reads, one sample a file."),
+)
+_machine_options = _together(
+    _threads_option,
+    click.option(
+        "--tmp-dir", metavar="FOLDER", help="Where to keep the packed reads. Default: work/ in the output folder."
+    ),
+    click.option("--keep-work", is_flag=True, help="Keep the checkpoints after a successful run."),
+)
 
 
 @click.group(context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 110})
@@ -112,25 +143,11 @@ def hybridasm() -> None:
 
 
 @hybridasm.command(cls=Command, params=_advanced_options())
-@click.option("-o", "--out", required=True, metavar="FOLDER", help="New, empty, or holding an earlier run.")
-@click.option("--hifi", cls=FilesOption, help="PacBio HiFi reads; - is standard input. Several files co-assemble.")
-@click.option("--ont", cls=FilesOption, help="Nanopore reads. Those with over 5% errors (R9) need --pe or --contigs.")
-@click.option("--clr", cls=FilesOption, help="PacBio CLR reads, with --pe or --contigs.")
-@click.option("--pe", cls=PairOption, help="One library of paired-end short reads. Repeatable.")
-@click.option("--pe-interleaved", cls=FilesOption, help="The same with mates in turn, one library a file.")
-@click.option("--mp", cls=PairOption, help="One library of mate pairs. Repeatable.")
-@click.option("--mp-interleaved", cls=FilesOption, help="The same with mates in turn, one library a file.")
-@click.option("--se", cls=FilesOption, help="Short reads without mates.")
+@_out_option
+@_read_options
 @click.option("--contigs", metavar="FILE", help="Start from these contigs instead of assembling.")
-@click.option("--samples", metavar="FILE", help="An nf-core/mag sample sheet, all of which is assembled together.")
-@click.option("--depth-pe", cls=PairOption, help="Pairs of another sample, used only for depth in binning. Repeatable.")
-@click.option("--depth-long", cls=FilesOption, help="The same for long reads, one sample a file.")
 @click.option("--bins", metavar="FILE", help="Your own table of contig and bin, for --contigs.")
-@_threads_option
-@click.option(
-    "--tmp-dir", metavar="FOLDER", help="Where to keep the packed reads. Default: work/ in the output folder."
-)
-@click.option("--keep-work", is_flag=True, help="Keep the checkpoints after a successful run.")
+@_machine_options
 @click.option("--stop-after", type=click.Choice(STOPS), help="Write the outputs that exist after this stage, and stop.")
 @_version_option
 @click.pass_obj
@@ -142,7 +159,28 @@ def assemble(command: str, /, **options: Any) -> None:
     settings = Settings.of(**options)
     from hybridasm.runner import run
 
-    run(settings, command)
+    run(settings, command, Result)
+
+
+@hybridasm.command(cls=Command)
+@_out_option
+@click.option("--assembly", required=True, metavar="FILE", help="The FASTA file to judge. It is never changed.")
+@click.option(
+    "--bins", metavar="FILE", help="Its table of contig and bin. Default: circles and long contigs are genomes."
+)
+@_read_options
+@_machine_options
+@_version_option
+@click.pass_obj
+def evaluate(command: str, /, **options: Any) -> None:
+    """Check any assembly against its reads, and report what it lacks.
+
+    Running the same command again resumes from the last finished stage.
+    """
+    settings = Settings.of(**options)
+    from hybridasm.runner import run
+
+    run(settings, command, Evaluation)
 
 
 @hybridasm.command()

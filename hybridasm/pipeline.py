@@ -3,16 +3,20 @@
 long reads  -> sketch -> draft -> polish --+
                                            +-> contigs -> scaffolds -> bins -> scaffolds in bins -> genomes
 short reads -> graph -> disentangle -------+
+
+Whichever of these a run ends with is checked against the reads. An evaluation is that check alone.
 """
 
 from collections.abc import Callable
 from dataclasses import replace
+from pathlib import Path
 from typing import Any, NamedTuple, TypeVar
 
 import numpy as np
 
-from hybridasm.assembly import NO_BIN, Assembly
-from hybridasm.genomes import Genomes
+from hybridasm.assembly import NO_BIN, Assembly, Flag
+from hybridasm.findings import Findings, StageCost
+from hybridasm.genomes import Genomes, Rescued
 from hybridasm.joining.circles import prove_circles
 from hybridasm.joining.depths import Depths
 from hybridasm.joining.evidence import log_inserts
@@ -21,31 +25,42 @@ from hybridasm.reads.kinds import Library, ReadFile
 from hybridasm.reads.screening import ingest_usable
 from hybridasm.reads.short_ingest import ingest_short
 from hybridasm.reads.store import ReadStore
+from hybridasm.ribosomal import Ribosomal
 from hybridasm.runtime.checkpoints import Checkpoints, Stage, file_identity
+from hybridasm.runtime.output_folder import Writer
 from hybridasm.runtime.workers import Workers
 from hybridasm.settings import Settings
 from hybridasm.stages.binning.binner import bin_contigs
-from hybridasm.stages.binning.genomes import gather_genomes
+from hybridasm.stages.binning.genomes import gather_genomes, origins_of
 from hybridasm.stages.dbg.assembler import ShortGraph, build_graph, disentangle
 from hybridasm.stages.mdbg.assembler import assemble_draft
 from hybridasm.stages.mdbg.survey import SketchedReads, sketch_reads
 from hybridasm.stages.polish.long_reads import polish
 from hybridasm.stages.polish.short_reads import polish_with_short_reads
+from hybridasm.stages.quality.faults import doubt_circles, judge_circles, mend
+from hybridasm.stages.quality.given import Judged, read_judged
+from hybridasm.stages.quality.measures import measure, with_genomes
+from hybridasm.stages.quality.ribosomal import measure_ribosomal
+from hybridasm.stages.report.names import Named
+from hybridasm.stages.report.outputs import assembly_of, evaluation_writers, output_writers
 from hybridasm.stages.report.statistics import Totals
 from hybridasm.stages.scaffold.edges import correct_edges
 from hybridasm.stages.scaffold.given import Given, read_given
 from hybridasm.stages.scaffold.merging import merge_contigs
 from hybridasm.stages.scaffold.scaffolder import scaffold, scaffold_in_bins
 
-Value = TypeVar("Value", Assembly, Genomes)
+Value = TypeVar("Value", Assembly, Genomes, Ribosomal, Findings)
 
 
 class Plan(NamedTuple):
     inputs: list[Stage[Any]]
     """The stages that read the user's files. They come first, so that a faulty file is found before long work."""
-    last: Stage[Assembly | Genomes]
+    result: Stage[Any]
+    """Of an `Assembly`, or of `Genomes`."""
+    last: Stage[Findings]
     """The others run when it needs them."""
-    bin_names: Callable[[], list[str]]
+    writers: Callable[[list[StageCost], str], dict[str, Writer]]
+    """Given the stages' costs and the command."""
     why_empty: Callable[[], str]
 
 
@@ -68,16 +83,32 @@ class _Context(NamedTuple):
     workers: Workers
 
 
-def plan(settings: Settings, checkpoints: Checkpoints, workers: Workers) -> Plan:
-    sources, surveyor = _plan_sources(settings, checkpoints, workers), Surveyor(workers)
+class _Planner:
+    """Declares the stages that draw on all of a run's reads."""
 
-    def stage(name: str, work: Callable[..., Value], after: list[Stage[Any] | None], options: object) -> Stage[Value]:
+    def __init__(self, settings: Settings, checkpoints: Checkpoints, workers: Workers) -> None:
+        self.sources = _plan_sources(settings, checkpoints, workers)
+        self._checkpoints, self._tools = checkpoints, (settings, Surveyor(workers), workers)
+
+    def stage(
+        self, name: str, work: Callable[..., Value], after: list[Stage[Any] | None], options: object = None
+    ) -> Stage[Value]:
         def compute(short: Any, long: Any, sketched: Any, graph: Any, *values: Any) -> Value:
             reads = Reads(short, long, sketched and sketched.sketch, sketched and sketched.scheme)
-            return work(_Context(reads, graph, settings, surveyor, workers), *values)
+            return work(_Context(reads, graph, *self._tools), *values)
 
-        return checkpoints.stage(name, compute, needs=[*sources, *after], options=options, describe=_describe)
+        needs = [*self.sources, *after]
+        return self._checkpoints.stage(name, compute, needs=needs, options=options, describe=_describe)
 
+    def check(self, result: Stage[Any]) -> Stage[Findings]:
+        return self.stage("check", _check, [result, self.stage("16S", _find_otus, [result])])
+
+
+def plan(settings: Settings, checkpoints: Checkpoints, workers: Workers) -> Plan:
+    if settings.assembly:
+        return _plan_evaluation(settings.assembly, settings, checkpoints, workers)
+    planner = _Planner(settings, checkpoints, workers)
+    sources, stage = planner.sources, planner.stage
     edge_ratio, given = settings.scaffolds.edge_depth_ratio, None
     if path := settings.contigs:
         given = checkpoints.stage(
@@ -104,13 +135,32 @@ def plan(settings: Settings, checkpoints: Checkpoints, workers: Workers) -> Plan
     bins = stage("bins", _bin, [scaffolds, *samples], (settings.binning, settings.depth_columns))
 
     stops: dict[str | None, Stage[Any]] = {"contigs": contigs, "scaffolds": scaffolds, "bins": bins, None: bins}
-    inputs = [given, sources.short, sources.long, *(samples if stops[settings.stop_after] is bins else ())]
-    return Plan(
-        [stage for stage in inputs if stage],
-        stops[settings.stop_after],
-        lambda: given.value.bin_names if given else [],
-        lambda: _why_empty(sources, settings),
+    result = stops[settings.stop_after]
+    inputs, check = [given, sources.short, sources.long, *(samples if result is bins else ())], planner.check(result)
+
+    def writers(costs: list[StageCost], command: str) -> dict[str, Writer]:
+        return output_writers(result.value, given.value.bin_names if given else [], check.value, costs, command)
+
+    return Plan([stage for stage in inputs if stage], result, check, writers, lambda: _why_empty(sources, settings))
+
+
+def _plan_evaluation(path: Path, settings: Settings, checkpoints: Checkpoints, workers: Workers) -> Plan:
+    planner = _Planner(settings, checkpoints, workers)
+    given = checkpoints.stage(
+        "given assembly",
+        lambda: read_judged(path, settings.bins),
+        options=[file and file_identity(file) for file in (path, settings.bins)],
+        describe=lambda given: f"{len(given.names):,} sequences, {len(given.assembly.sequences.codes):,} bases",
     )
+    samples = _plan_stores("depth ", settings.depth_libraries, settings.depth_files, False, checkpoints, workers)
+    placed = planner.stage("depth", _place, [given, *samples], settings.depth_columns)
+    inputs, check = [given, planner.sources.short, planner.sources.long, *samples], planner.check(placed)
+
+    def writers(costs: list[StageCost], command: str) -> dict[str, Writer]:
+        named = Named.as_given(placed.value.assembly, given.value.names, given.value.bin_names)
+        return evaluation_writers(named, placed.value, check.value, costs, command)
+
+    return Plan([stage for stage in inputs if stage], placed, check, writers, lambda: f"{path} has no sequences.")
 
 
 def _plan_stores(
@@ -140,7 +190,7 @@ def _plan_stores(
 
 
 def _plan_sources(settings: Settings, checkpoints: Checkpoints, workers: Workers) -> _Sources:
-    alone = not settings.libraries and not settings.contigs
+    alone = not (settings.libraries or settings.contigs or settings.assembly)
     short, long = _plan_stores("", settings.libraries, settings.long_files, alone, checkpoints, workers)
     sketched = long and checkpoints.stage(
         "sketch",
@@ -156,7 +206,7 @@ def _plan_sources(settings: Settings, checkpoints: Checkpoints, workers: Workers
         options=(settings.short.min_k, settings.short.max_k, settings.minimizers.abundance_ratio),
         describe=lambda graph: _describe(Assembly.of(graph.contigs)),
     )
-    return _Sources(short, long, sketched, graph)
+    return _Sources(short, long, sketched, None if settings.assembly else graph)
 
 
 def _plan_long_contigs(
@@ -196,8 +246,16 @@ def _improve(run: _Context, given: Given) -> Assembly:
 
 
 def _scaffold(run: _Context, contigs: Assembly) -> Assembly:
+    """What the reads contradict is cut first, so that scaffolding can join the pieces as the reads have them."""
+    contigs = _mend(run, contigs)
     survey, kmers = run.surveyor.survey(contigs, run.reads), run.graph and run.graph.kmers
-    return _finish(run, contigs, scaffold(contigs, survey, kmers, run.settings.scaffolds, run.workers))
+    scaffolds = _finish(run, contigs, scaffold(contigs, survey, kmers, run.settings.scaffolds, run.workers))
+    return scaffolds if scaffolds.sequences is contigs.sequences else _mend(run, scaffolds)
+
+
+def _mend(run: _Context, assembly: Assembly) -> Assembly:
+    mended = mend(assembly, run.surveyor.survey(assembly, run.reads))
+    return mended if mended.sequences is assembly.sequences else _measure(run, mended)
 
 
 def _bin(run: _Context, assembly: Assembly, short: ReadStore | None, long: ReadStore | None) -> Genomes:
@@ -216,6 +274,27 @@ def _bin(run: _Context, assembly: Assembly, short: ReadStore | None, long: ReadS
     return gather_genomes(assembly, depths(), settings.binning, given=bool(settings.bins))
 
 
+def _place(run: _Context, given: Judged, short: ReadStore | None, long: ReadStore | None) -> Genomes:
+    survey = run.surveyor.survey(given.assembly, run.reads)
+    log_inserts(survey.libraries)
+    others = [Surveyor(run.workers).survey(given.assembly, Reads(short, long))] if short or long else []
+    assembly = judge_circles(replace(given.assembly, depth=survey.depth), survey)
+    depths = Depths.of([survey, *others], run.settings.depth_columns)
+    return Genomes(assembly, depths, origins_of(assembly, 0), Rescued.of([]))
+
+
+def _find_otus(run: _Context, result: Assembly | Genomes) -> Ribosomal:
+    return measure_ribosomal(with_genomes(assembly_of(result)), run.reads, run.workers)
+
+
+def _check(run: _Context, result: Assembly | Genomes, ribosomal: Ribosomal) -> Findings:
+    """Copies of repeats would only share their original's reads, so the last survey, which is without them, serves."""
+    assembly = assembly_of(result)
+    is_copy = assembly.flags & Flag.REPEAT_COPY != 0
+    own = assembly.take(np.flatnonzero(~is_copy)) if is_copy.any() else assembly
+    return measure(assembly, own, run.surveyor.survey(own, run.reads), ribosomal, run.workers)
+
+
 def _finish(run: _Context, contigs: Assembly, scaffolds: Assembly) -> Assembly:
     if scaffolds.sequences is contigs.sequences:
         return scaffolds
@@ -230,7 +309,7 @@ def _polish(run: _Context, assembly: Assembly) -> Assembly:
 
 def _measure(run: _Context, assembly: Assembly) -> Assembly:
     survey = run.surveyor.survey(assembly, run.reads)
-    return prove_circles(replace(assembly, depth=survey.depth), survey)
+    return doubt_circles(prove_circles(replace(assembly, depth=survey.depth), survey), survey)
 
 
 def _why_empty(sources: _Sources, settings: Settings) -> str:
@@ -257,9 +336,14 @@ def _describe_sketch(reads: SketchedReads) -> str:
     return f"{len(reads.sketch.keys):,} minimizers of length {reads.scheme.length}, density {reads.scheme.density:.3g}"
 
 
-def _describe(value: Assembly | Genomes) -> str:
+def _describe(value: Assembly | Genomes | Ribosomal | Findings) -> str:
     if isinstance(value, Assembly):
         return str(Totals.of(value))
+    if isinstance(value, Ribosomal):
+        return f"{len(value.genes.contig):,} genes in the assembly, {len(value.otus.copies):,} OTUs in the reads"
+    if isinstance(value, Findings):
+        return f"sites flagged: {len(value.faults.kind):,}; {value.missing_share:.1%} of the reads' bases are missing"
     bins, lengths = value.assembly.bins, value.assembly.sequences.lengths
     count, circles = len(np.unique(bins[bins != NO_BIN])), len(value.rescued.offsets) - 1
-    return f"{count:,} with {lengths[bins != NO_BIN].sum():,} of {lengths.sum():,} bases; circles rescued: {circles:,}"
+    binned = f"{count:,} bins with {lengths[bins != NO_BIN].sum():,} of {lengths.sum():,} bases"
+    return f"{binned}; circles rescued: {circles:,}" if circles else binned

@@ -5,8 +5,8 @@ from pathlib import Path
 
 
 @dataclass(frozen=True)
-class Result:
-    """Where a run's outputs are, and how much it assembled."""
+class Evaluation:
+    """Where the outputs that judge an assembly are, and how large that is."""
 
     folder: Path
     contigs: int
@@ -15,14 +15,45 @@ class Result:
     bases: int
     longest: int
     n50: int
-
-    @property
-    def fasta(self) -> Path:
-        return self.folder / "assembly.fasta"
+    faults: int
+    """Sites that the reads contradict."""
 
     @property
     def table(self) -> Path:
         return self.folder / "assembly.tsv"
+
+    @property
+    def flags(self) -> Path:
+        return self.folder / "flags.bed"
+
+    @property
+    def report(self) -> Path:
+        return self.folder / "report.html"
+
+    @property
+    def report_json(self) -> Path:
+        return self.folder / "report.json"
+
+    @property
+    def bin_table(self) -> Path:
+        return self.folder / "bins.tsv"
+
+    @property
+    def depth_table(self) -> Path:
+        return self.folder / "depth.tsv"
+
+    @property
+    def log(self) -> Path:
+        return self.folder / "hybridasm.log"
+
+
+@dataclass(frozen=True)
+class Result(Evaluation):
+    """The same for an assembly that the run has made, with its own files."""
+
+    @property
+    def fasta(self) -> Path:
+        return self.folder / "assembly.fasta"
 
     @property
     def gfa(self) -> Path:
@@ -46,17 +77,5 @@ class Result:
         return self.folder / "bins"
 
     @property
-    def bin_table(self) -> Path:
-        return self.folder / "bins.tsv"
-
-    @property
     def contig_to_bin(self) -> Path:
         return self.folder / "contig2bin.tsv"
-
-    @property
-    def depth_table(self) -> Path:
-        return self.folder / "depth.tsv"
-
-    @property
-    def log(self) -> Path:
-        return self.folder / "hybridasm.log"

@@ -3,62 +3,75 @@
 import logging
 import platform
 from pathlib import Path
+from typing import TypeVar
 
 from hybridasm import __version__
+from hybridasm.findings import StageCost
 from hybridasm.pipeline import Plan, plan
 from hybridasm.reads.ingest import check_readable
 from hybridasm.reads.short_ingest import check_libraries
-from hybridasm.result import Result
+from hybridasm.result import Evaluation, Result
 from hybridasm.runtime.checkpoints import Checkpoints
+from hybridasm.runtime.errors import UsageError
 from hybridasm.runtime.log import logging_to_console, logging_to_file
 from hybridasm.runtime.output_folder import OutputFolder
 from hybridasm.runtime.progress import progress_bar
 from hybridasm.runtime.resources import Meter, available_threads
 from hybridasm.runtime.workers import Workers
 from hybridasm.settings import Settings
-from hybridasm.stages.report.outputs import ALL_OUTPUTS, assembly_of, output_writers
+from hybridasm.stages.report.outputs import ALL_OUTPUTS, EVALUATION_OUTPUTS, assembly_of
 from hybridasm.stages.report.statistics import Totals
+
+Outcome = TypeVar("Outcome", bound=Evaluation)
 
 log = logging.getLogger("hybridasm")
 
 
 @logging_to_console()
-def run(settings: Settings, command: str) -> Result:
-    """Check the inputs, take the output folder and assemble. `command` is for the log."""
+def run(settings: Settings, command: str, outcome: type[Outcome]) -> Outcome:
+    """Check the inputs, take the output folder, and assemble or evaluate. `command` is for the log and the report."""
     check_readable(settings.inputs)
     check_libraries([*settings.libraries, *settings.depth_libraries])
     threads = settings.threads or available_threads()
-    with OutputFolder(settings.out, ALL_OUTPUTS, [*settings.inputs, *settings.tables]) as out, logging_to_file(out.log):
+    if settings.assembly and (settings.out / "assembly.fasta").exists():
+        raise UsageError(f"{settings.out} holds an assembly, whose files this run would replace. Choose another -o.")
+    outputs = EVALUATION_OUTPUTS if settings.assembly else ALL_OUTPUTS
+    with OutputFolder(settings.out, outputs, [*settings.inputs, *settings.tables]) as out, logging_to_file(out.log):
         log.info("hybridasm %s, %d thread%s", __version__, threads, "" if threads == 1 else "s")
         log.debug("Command: %s", command)
         log.debug("In %s, with Python %s: %r", Path.cwd(), platform.python_version(), settings)
         checkpoints = Checkpoints(out.work, settings.tmp_dir)
         with Meter() as meter, progress_bar() as report, Workers(threads, report) as workers:
-            totals = _complete(plan(settings, checkpoints, workers), settings, out)
+            counts = _complete(plan(settings, checkpoints, workers), settings, out, command)
         if not settings.keep_work:
             checkpoints.remove()
-        result = Result(out.path, **totals._asdict())
-        log.info("Done: %s is ready (%s)", result.fasta, meter)
+        result = outcome(out.path, **counts)
+        log.info("Done: %s is ready (%s)", result.fasta if isinstance(result, Result) else result.report, meter)
     return result
 
 
-def _complete(stages: Plan, settings: Settings, out: OutputFolder) -> Totals:
-    """Bring the outputs up to date."""
+def _complete(stages: Plan, settings: Settings, out: OutputFolder, command: str) -> dict[str, int]:
+    """Bring the outputs up to date, and return the counts that a caller is given."""
     counts = out.finished(stages.last.key)
     # A run that keeps its work must make any checkpoint that is gone, and an empty one must say why it is empty.
     if counts and counts["contigs"] and not settings.keep_work:
-        totals = Totals(**counts)
+        totals = Totals._make(counts[name] for name in Totals._fields)
         log.info("This run is already finished, and its inputs, options and outputs are unchanged: %s", totals)
-        return totals
+        return counts
     out.remove_outputs()
     if not stages.last.is_saved:
         for stage in stages.inputs:
             stage.value  # noqa: B018
-    assembly = assembly_of(stages.last.value)
+    assembly, findings = assembly_of(stages.result.value), stages.last.value
     if not len(assembly):
         log.warning("Nothing was assembled: %s", stages.why_empty())
     with Meter() as meter:
         totals = Totals.of(assembly)
-        out.publish(output_writers(stages.last.value, stages.bin_names()), stages.last.key, totals._asdict())
+        counts = {**totals._asdict(), "faults": len(findings.faults.kind)}
+        out.publish(stages.writers(_costs(stages), command), stages.last.key, counts)
     log.info("outputs: %s (%s)", totals, meter)
-    return totals
+    return counts
+
+
+def _costs(stages: Plan) -> list[StageCost]:
+    return [StageCost(stage.name, *cost, not stage.computed) for stage in stages.last.lineage() if (cost := stage.cost)]

@@ -170,6 +170,8 @@ class Settings:
     depth_pe: tuple[tuple[Path, ...], ...] = ()
     depth_long: tuple[Path, ...] = ()
     contigs: Path | None = None
+    assembly: Path | None = None
+    """If there is one, the run only evaluates it."""
     bins: Path | None = None
     samples: Path | None = None
     sheet: tuple[Entry, ...] = ()
@@ -187,7 +189,7 @@ class Settings:
     def __post_init__(self) -> None:
         if not self.long_files and not self.libraries:
             raise UsageError("No reads were given. Name them with --hifi, --ont, --pe, --se or --samples.")
-        if self.bins and not self.contigs:
+        if self.bins and not (self.contigs or self.assembly):
             raise UsageError("--bins names the contigs of an assembly. Give that with --contigs.")
         if self.inputs.count(STANDARD_INPUT) > 1:
             raise UsageError("Standard input (-) can be read only once.")
@@ -216,7 +218,7 @@ class Settings:
         """Every file of sequences."""
         short = (path for library in [*self.libraries, *self.depth_libraries] for path in library.paths)
         long = (file.path for file in [*self.long_files, *self.depth_files])
-        return [*long, *short, *([self.contigs] if self.contigs else [])]
+        return [*long, *short, *(path for path in (self.contigs, self.assembly) if path)]
 
     @property
     def tables(self) -> list[Path]:
@@ -254,11 +256,13 @@ class Settings:
             options[name] = _paths(options.get(name, ()))
         for name in ("pe", "mp", "depth_pe"):
             options[name] = _pairs(name, options.get(name, ()))
-        for name in ("contigs", "bins", "samples"):
+        for name in ("contigs", "assembly", "bins", "samples"):
             options[name] = None if options.get(name) is None else Path(options[name])
         options["sheet"] = tuple(read_sample_sheet(options["samples"])) if options["samples"] else ()
         for entry in options["sheet"]:
             options[entry.option] += (entry.paths,) if entry.option == "pe" else entry.paths
+        if options["assembly"] == Path():
+            raise UsageError("The assembly's name is empty. Give its FASTA file with --assembly.")
         if not os.fspath(out):
             raise UsageError("The output folder's name is empty. Give one with -o.")
         return cls(Path(out), tmp_dir=Path(tmp_dir) if tmp_dir else None, **options)

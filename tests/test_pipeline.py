@@ -16,17 +16,22 @@ import hybridasm
 from hybridasm import pipeline
 from hybridasm.assembly import Assembly
 from hybridasm.cli import assemble as assemble_command
+from hybridasm.cli import evaluate as evaluate_command
 from hybridasm.cli import main
+from hybridasm.findings import Faults, Findings
+from hybridasm.ribosomal import Genes, Ribosomal
 from hybridasm.runtime import checkpoints
 from hybridasm.runtime.output_folder import OutputFolder
 from hybridasm.sequence.bases import Sequences, encode
 from hybridasm.sequence.minimizers import Scheme, Sketch
 from hybridasm.settings import Settings
 from hybridasm.stages.mdbg.survey import SketchedReads
+from hybridasm.stages.report import outputs as report_outputs
 from hybridasm.stages.report.outputs import OUTPUTS
 
 ROOT = Path(hybridasm.__file__).parents[1]
-ALL_STAGES = ["ingest_usable", "sketch_reads", "assemble_draft", "polish", "scaffold"]
+ALL_STAGES = ["ingest_usable", "sketch_reads", "assemble_draft", "polish", "scaffold", "measure_ribosomal", "measure"]
+CHECKS = ALL_STAGES[-2:]
 OUT = Path("out")
 
 
@@ -71,6 +76,16 @@ class Stages:
 
     scaffold = polish
 
+    def report_writers(self, named, genomes, findings, costs, command):
+        self.costs = costs
+        return {}
+
+    def measure_ribosomal(self, *_):
+        return Ribosomal.without_otus(Genes.none(), "")
+
+    def measure(self, *_):
+        return Findings._make([None] * len(Findings._fields))._replace(faults=Faults.none(), missing_share=0.0)
+
 
 @pytest.fixture
 def stages(tmp_path, monkeypatch):
@@ -81,6 +96,8 @@ def stages(tmp_path, monkeypatch):
         monkeypatch.setattr(pipeline, name, stages.watch(name))
     monkeypatch.setattr(pipeline, "ReadStore", Store)
     monkeypatch.setattr(pipeline, "Surveyor", lambda workers: SimpleNamespace(survey=lambda *_: None))
+    monkeypatch.setattr(pipeline, "mend", stages.polish)
+    monkeypatch.setattr(report_outputs, "report_writers", stages.report_writers)
     return stages
 
 
@@ -101,9 +118,17 @@ def test_a_run_leaves_outputs_and_a_log(stages, capsys):
 
 
 def test_stopping_after_the_contigs_leaves_only_scaffolding_to_do(stages):
-    assert (stages.run("--keep-work", "--stop-after", "contigs"), stages.ran) == (0, ALL_STAGES[:-1])
+    assert (stages.run("--keep-work", "--stop-after", "contigs"), stages.ran) == (0, [*ALL_STAGES[:-3], *CHECKS])
     assert outputs()["assembly.fasta"].count(b">") == 2
-    assert (stages.run(), stages.ran) == (0, ["scaffold"])
+    assert (stages.run(), stages.ran) == (0, ["scaffold", *CHECKS])
+
+
+def test_the_report_gets_the_cost_of_every_stage_also_after_resuming(stages):
+    stages.errors["scaffold"] = KeyboardInterrupt()
+    stages.run()
+    stages.run()
+    assert [cost.name for cost in stages.costs if cost.resumed] == ["reads", "sketch", "draft", "polish"]
+    assert [cost.name for cost in stages.costs if not cost.resumed] == ["scaffolds", "16S", "check"]
 
 
 def test_the_python_call_gives_the_same_and_leaves_logging_alone(stages):
@@ -112,7 +137,7 @@ def test_the_python_call_gives_the_same_and_leaves_logging_alone(stages):
     before = (logger.level, logger.propagate, list(logger.handlers))
     result = hybridasm.assemble("other, é", hifi="reads.fa", threads=1, min_k_prime=5, stop_after="scaffolds")
     assert (result.contigs, result.bases, result.longest) == (2, 12, 7)
-    paths = (result.fasta, result.table, result.gfa, result.contigs_fasta, result.agp, result.links)
+    paths = (result.fasta, result.table, result.gfa, result.contigs_fasta, result.agp, result.links, result.flags)
     assert {path.name: path.read_bytes() for path in paths}.items() <= outputs().items()
     assert "min_k_prime=5" in result.log.read_text()
     assert (logger.level, logger.propagate, logger.handlers) == before
@@ -147,7 +172,7 @@ def test_a_failure_while_writing_leaves_no_output(stages, monkeypatch):
         raise OSError(errno.ENOSPC, "No space left on device")
 
     with monkeypatch.context() as patch:
-        patch.setitem(OUTPUTS, "assembly.gfa", full)
+        patch.setattr(report_outputs, "write_graph", full)
         assert stages.run() == 1
     assert not outputs()
     assert (stages.run(), stages.ran, len(outputs())) == (0, [], len(OUTPUTS))
@@ -156,7 +181,7 @@ def test_a_failure_while_writing_leaves_no_output(stages, monkeypatch):
 def test_a_change_redoes_only_what_it_affects(stages, monkeypatch):
     stages.run("--keep-work")
     stages.run("--keep-work", "--no-species-filter")
-    assert stages.ran == ["scaffold"]
+    assert stages.ran == ["scaffold", *CHECKS]
     stages.run("--keep-work", "--purge-identity", "0.9")
     assert stages.ran == ALL_STAGES[1:]
     stages.run("--keep-work", "--density", "0.02")
@@ -170,7 +195,7 @@ def test_a_change_redoes_only_what_it_affects(stages, monkeypatch):
 def test_any_damaged_checkpoint_file_is_computed_again(stages):
     stages.run("--keep-work")
     expected = outputs()
-    for path in [path for path in OUT.glob("work/scaffolds-*/*") if path.stat().st_size]:
+    for path in [path for path in OUT.glob("work/scaffolds-*/*") if path.stat().st_size and path.stem != "cost"]:
         content = path.read_bytes()
         path.write_bytes(content[:-1] + bytes([content[-1] ^ 1]))
         stages.run("--keep-work")
@@ -203,7 +228,7 @@ def test_the_reads_go_to_the_temporary_folder_until_the_run_is_done(stages):
     stages.run("--tmp-dir", "scratch")
     assert list(Path("scratch").glob("*/reads-*")) and not list(OUT.glob("work/reads-*"))
     stages.run("--tmp-dir", "scratch")
-    assert stages.ran == ["polish", "scaffold"]
+    assert stages.ran == ["polish", "scaffold", *CHECKS]
     assert not os.listdir("scratch")
 
 
@@ -278,8 +303,9 @@ def test_bad_usage(stages, capsys, options, message):
 def test_help_loads_nothing_slow():
     script = """
 import sys
+from hybridasm.cli import evaluate as evaluate_command
 from hybridasm.cli import main
-assert main(["--version"]) == main(["--help"]) == main(["assemble", "--help"]) == 0
+assert main(["--version"]) == main(["--help"]) == main(["assemble", "--help"]) == main(["evaluate", "-h"]) == 0
 assert main([]) == main(["assemble", "-o", "out"]) == 2
 assert not {"numpy", "numba", "rich"} & set(sys.modules)
 """
@@ -303,4 +329,5 @@ def test_the_demo_shows_each_message_once(stages, monkeypatch, capsys):
 
 def test_the_reference_lists_every_option():
     reference = (ROOT / "docs" / "reference.md").read_text()
-    assert [option.opts for option in assemble_command.params if f"`{option.opts[-1]}" not in reference] == []
+    options = [*assemble_command.params, *evaluate_command.params]
+    assert [option.opts for option in options if f"`{option.opts[-1]}" not in reference] == []

@@ -7,10 +7,12 @@ import numpy as np
 import pytest
 
 from hybridasm.assembly import Assembly, Candidates, Circular, Flag, Links, Places, Verdict
+from hybridasm.findings import Faults
 from hybridasm.formats import letters
 from hybridasm.sequence.bases import Sequences, decode, encode, reverse_complement
 from hybridasm.stages.report.arrange import arrange
-from hybridasm.stages.report.outputs import output_writers
+from hybridasm.stages.report.names import Named
+from hybridasm.stages.report.outputs import assembly_writers
 from hybridasm.stages.report.rotation import _smallest_rotation, rotate_circle
 from hybridasm.stages.report.statistics import Totals
 
@@ -23,7 +25,7 @@ def assembly_of(texts, links=(), **columns):
 
 def written(assembly):
     texts = {}
-    for name, write in output_writers(assembly).items():
+    for name, write in assembly_writers(Named.of(assembly, []), Faults.none()).items():
         write(file := io.BytesIO())
         texts[name] = file.getvalue().decode()
     return texts

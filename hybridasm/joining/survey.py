@@ -1,4 +1,4 @@
-"""Places every read on the contigs, and keeps what joining them needs."""
+"""Places every read on the contigs, and keeps what joining and checking them needs."""
 
 from itertools import chain
 from typing import NamedTuple
@@ -9,10 +9,11 @@ from numpy.typing import NDArray
 from hybridasm.assembly import Assembly, Circular
 from hybridasm.joining.choice import REPEAT_DEPTH
 from hybridasm.joining.evidence import Evidence, Marks, long_evidence, short_evidence
+from hybridasm.joining.testimony import LongTestimony, ShortTestimony
 from hybridasm.reads.coverage import TILE, Coverage
 from hybridasm.reads.inserts import SAMPLE, measure_inserts
 from hybridasm.reads.kinds import Kind
-from hybridasm.reads.placement import place_reads, place_stored
+from hybridasm.reads.placement import Placements, place_reads, place_stored
 from hybridasm.reads.screening import MAX_ERROR_RATE, stored_error_rates
 from hybridasm.reads.short_placement import SEED, ShortPlacements, place_short_reads
 from hybridasm.reads.store import ReadStore
@@ -57,6 +58,16 @@ class FileDepth(NamedTuple):
     """Bases."""
 
 
+class FilePlaces(NamedTuple):
+    """How much of one file has a place on the contigs."""
+
+    reads: int
+    bases: NDArray[np.int64]
+    """By contig. A base of a read counts once."""
+    error_rate: float | None
+    """For short reads, the mismatches per placed base."""
+
+
 class Survey(NamedTuple):
     libraries: list[Evidence]
     """Short reads first."""
@@ -68,6 +79,10 @@ class Survey(NamedTuple):
     """Of the short reads, if there are any: they sample depth far more finely."""
     leaving: NDArray[np.int64]
     """For each contig, the most fragments of one library that go from it to one place on another."""
+    places: list[FilePlaces]
+    """In the order of `libraries`."""
+    short: ShortTestimony | None = None
+    long: LongTestimony | None = None
 
 
 class Surveyor:
@@ -75,12 +90,13 @@ class Surveyor:
 
     def __init__(self, workers: Workers) -> None:
         self.workers = workers
-        self._last: tuple[Sequences, Survey] | None = None
+        self._last: tuple[tuple[np.ndarray, ...], Survey] | None = None
 
     def survey(self, assembly: Assembly, reads: Reads) -> Survey:
-        if self._last is None or self._last[0] is not assembly.sequences:
+        shape = (*assembly.sequences, (assembly.circular != Circular.NO) & bool(reads.long))
+        if self._last is None or not all(map(np.array_equal, self._last[0], shape)):
             self._last = None
-            self._last = assembly.sequences, survey_reads(assembly, reads, self.workers)
+            self._last = shape, survey_reads(assembly, reads, self.workers)
         return self._last[1]
 
 
@@ -95,6 +111,9 @@ def survey_reads(assembly: Assembly, reads: Reads, workers: Workers) -> Survey:
         np.sum([part.depth for part in parts], axis=0),
         parts[0].coverage,
         np.max([part.leaving for part in parts], axis=0),
+        [file for part in parts for file in part.places],
+        parts[0].short,
+        parts[-1].long,
     )
 
 
@@ -120,7 +139,7 @@ def _outside_repeats(libraries: list[Evidence], coverage: Coverage) -> list[Evid
 
 def survey_short_reads(contigs: Sequences, store: ReadStore, workers: Workers) -> Survey:
     index, lengths = index_kmers(contigs, SEED), contigs.lengths
-    survey = _empty_survey(lengths)
+    survey, testimony = _empty_survey(lengths), ShortTestimony.empty(lengths)
     for file in store.files:
         batches, head = place_short_reads(index, store, file, workers), []
         for rows in batches:
@@ -130,7 +149,9 @@ def survey_short_reads(contigs: Sequences, store: ReadStore, workers: Workers) -
         populations = [] if file.kind is Kind.SE else measure_inserts(ShortPlacements.join(head), file.first, lengths)
         typical = (store.offsets[file.end] - store.offsets[file.first]) / max(1, file.end - file.first)
         coverage, inside, parts, steps = Coverage.empty(lengths), np.zeros(len(lengths), np.int64), [], []
+        placed = mismatches = 0
         for rows in chain(head, batches):
+            testimony.add(rows, store, file, populations)
             parts.append(short_evidence(store, file, rows, populations, lengths))
             np.add.at(inside, *_for_depth(rows, typical, lengths))
             rows = rows.where(
@@ -138,12 +159,15 @@ def survey_short_reads(contigs: Sequences, store: ReadStore, workers: Workers) -
             )
             contig, start, end = rows.stretches(lengths)
             coverage.add(contig, start, end)
+            placed, mismatches = placed + len(contig), mismatches + int(rows.mismatches.sum())
             if file.kind is Kind.PE:  # Mate pairs have too many chimeras to count.
                 steps.append(_steps((rows.read - file.first) >> 1, contig, start, lengths))
         marks = Marks._make(map(np.concatenate, zip(*(part.marks for part in parts), strict=True)))
         depth = inside / np.where(lengths >= HOLDS_READS * typical, lengths - typical + 1, lengths.clip(1))
         _add_file(survey, parts[0]._replace(marks=marks), coverage, depth, steps)
-    return survey
+        bases = np.diff(offsets_of(coverage.bases)[coverage.offsets])
+        survey.places.append(FilePlaces(placed, bases, mismatches / int(bases.sum()) if placed else None))
+    return survey._replace(short=testimony)
 
 
 def _for_depth(rows: ShortPlacements, typical: float, lengths: NDArray[np.int64]) -> tuple[np.ndarray, np.ndarray]:
@@ -159,7 +183,7 @@ def _survey_long_reads(assembly: Assembly, reads: Reads, workers: Workers) -> Su
     lengths, accurate = contigs.lengths, None
     if reads.sketch and reads.scheme and len(reads.sketch.keys):
         accurate = place_reads(contigs, circular, reads.sketch, store.lengths, reads.scheme, workers)
-    survey = _empty_survey(lengths)
+    survey, testimonies = _empty_survey(lengths), []
     for file, error_rate in zip(store.files, stored_error_rates(store), strict=True):
         if accurate and error_rate <= MAX_ERROR_RATE:
             rows = accurate.where(np.arange(*np.searchsorted(accurate.read, [file.first, file.end])))
@@ -169,15 +193,25 @@ def _survey_long_reads(assembly: Assembly, reads: Reads, workers: Workers) -> Su
         evidence, coverage = long_evidence(store, file, rows, error_rate, lengths), Coverage.empty(lengths)
         breaks = np.where(rows.clipped_left, rows.contig_start, rows.contig_end)
         steps = [_steps(rows.read, rows.contig, breaks, lengths)]
+        testimonies.append(LongTestimony.of(rows))
+        survey.places.append(_long_places(rows, error_rate, len(lengths)))
         if len(rows.read):
             rows = rows.where(rows.matched_share >= MIN_LONG_MATCHES * np.median(rows.matched_share))
         coverage.add(rows.contig, rows.contig_start, rows.contig_end)
         _add_file(survey, evidence, coverage, coverage.depth, steps)
-    return survey
+    return survey._replace(long=LongTestimony.join(testimonies))
+
+
+def _long_places(rows: Placements, error_rate: float, contigs: int) -> FilePlaces:
+    rows = rows.where(np.lexsort((rows.read_start, rows.read)))
+    start, end = (rows.read << 32) + rows.read_start, (rows.read << 32) + rows.read_end
+    new = (end - np.maximum(start, np.append(0, np.maximum.accumulate(end))[:-1])).clip(0)
+    reads = np.count_nonzero(np.diff(rows.read, prepend=-1))
+    return FilePlaces(int(reads), np.bincount(rows.contig, new, contigs).astype(np.int64), error_rate)
 
 
 def _empty_survey(lengths: NDArray[np.int64]) -> Survey:
-    return Survey([], [], np.zeros(len(lengths)), Coverage.empty(lengths), np.zeros(len(lengths), np.int64))
+    return Survey([], [], np.zeros(len(lengths)), Coverage.empty(lengths), np.zeros(len(lengths), np.int64), [])
 
 
 def _add_file(

@@ -30,6 +30,8 @@ from hybridasm.runtime.values import load_value, save_value
 Value = TypeVar("Value")
 
 _SEAL = "seal.json"
+_COST = "cost.json"
+"""Outside the seal: a stage's cost is known only once it has been sealed."""
 _CHECKPOINT_NAME = re.compile(r"(?P<stage>.+)-[0-9a-f]{24}")
 
 log = logging.getLogger("hybridasm")
@@ -55,6 +57,8 @@ class Stage(Generic[Value]):
     """Given an empty folder and the values of `needs`, it returns the value and leaves it in the folder."""
     reopen: Callable[[Path], Value]
     describe: Callable[[Value], str]
+    computed: bool = False
+    """Whether this run has made it."""
 
     @property
     def folder(self) -> Path:
@@ -80,8 +84,24 @@ class Stage(Generic[Value]):
             self.folder.mkdir(parents=True)
             value = self.make(self.folder, *inputs)
             (self.folder / _SEAL).write_bytes(_seal_of(self.folder))
+        self.computed = True
+        (self.folder / _COST).write_text(json.dumps([meter.seconds, meter.cpu_seconds, meter.peak_bytes]))
         log.info("%s: %s (%s)", self.name, self.describe(value), meter)
         return value
+
+    @property
+    def cost(self) -> tuple[float, float, int] | None:
+        """The seconds, CPU seconds and peak bytes that it took in whichever run made it, if that is on record."""
+        try:
+            seconds, cpu_seconds, peak_bytes = json.loads((self.folder / _COST).read_bytes())
+            return float(seconds), float(cpu_seconds), int(peak_bytes)
+        except (OSError, ValueError, TypeError):
+            return None
+
+    def lineage(self) -> list["Stage[Any]"]:
+        """The stages that it rests on, each after its own needs, and last itself."""
+        earlier = {stage.key: stage for need in self.needs if need for stage in need.lineage()}
+        return [*earlier.values(), self]
 
 
 class Checkpoints:
@@ -147,7 +167,7 @@ def _private_folder(tmp_dir: Path, work: Path) -> Path:
 
 
 def _seal_of(folder: Path) -> bytes:
-    files = sorted(path for path in folder.rglob("*") if path.is_file() and path != folder / _SEAL)
+    files = sorted(path for path in folder.rglob("*") if path.is_file() and path.name not in (_SEAL, _COST))
     return json.dumps(checksums(folder, files)).encode()
 
 

@@ -1,6 +1,7 @@
 """Puts contigs in an order and an orientation that depend on their sequences, not on how they were found."""
 
 from dataclasses import replace
+from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
@@ -11,27 +12,39 @@ from hybridasm.sequence.bases import UNKNOWN, Codes, Sequences, reverse_compleme
 from hybridasm.stages.report.rotation import rotate_circle
 
 
+class Turns(NamedTuple):
+    """For each contig, in its old row: where its first base now is, and whether it runs backwards from there."""
+
+    origin: NDArray[np.int64]
+    """Up to a lap before the start of a circle that was rotated."""
+    reverse: NDArray[np.int64]
+
+
 def arrange(assembly: Assembly) -> Assembly:
+    return arrange_and_track(assembly)[0]
+
+
+def arrange_and_track(assembly: Assembly) -> tuple[Assembly, Turns]:
     """The contigs as users see them: oriented, rotated and longest first. It copies the bases once.
 
     Only proven circles are rotated. One that is merely possible keeps its doubtful join at its ends.
     """
-    arranged = assembly.take(np.lexsort((-assembly.depth, -assembly.sequences.lengths)))
+    order = np.lexsort((-assembly.depth, -assembly.sequences.lengths))
+    arranged = assembly.take(order)
     flipped = np.zeros(len(arranged), np.int64)
     _orient(arranged.sequences, flipped)
     lengths, turned, start = arranged.sequences.lengths, flipped.copy(), np.zeros(len(arranged), np.int64)
     for circle in np.flatnonzero(arranged.circular == Circular.YES).tolist():
         reverse, start[circle] = rotate_circle(arranged.sequences.at(circle))
         turned[circle] ^= reverse
-    contig, position = arranged.candidates.places.moved(
-        np.arange(len(arranged)), turned * (lengths - 1) - start, turned
-    )
+    origin, old_order = turned * (lengths - 1) - start, np.argsort(order)
+    contig, position = arranged.candidates.places.moved(np.arange(len(arranged)), origin, turned)
     period = np.append(np.where(arranged.circular == Circular.YES, lengths, 0), 0)[contig]
     arranged = arranged.with_places(Places(contig, np.where(period, position % period.clip(1), position)))
     source, target, overlap = arranged.links
     links = Links(source ^ flipped[source >> 1], target ^ flipped[target >> 1], overlap)
     arranged = _sort_equal_lengths(replace(arranged, links=links))
-    return replace(arranged, links=_final_links(arranged))
+    return replace(arranged, links=_final_links(arranged)), Turns(origin[old_order], turned[old_order])
 
 
 @kernel

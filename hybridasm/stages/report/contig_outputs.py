@@ -4,7 +4,10 @@ from collections.abc import Iterator
 from functools import cache
 from typing import BinaryIO
 
+import numpy as np
+
 from hybridasm.assembly import Assembly, Circular, Flag
+from hybridasm.findings import Fault, Faults
 from hybridasm.formats.fasta_writer import write_fasta
 from hybridasm.formats.gfa_writer import write_gfa
 from hybridasm.formats.table_writer import MISSING, write_table
@@ -24,8 +27,10 @@ def fasta_headers(named: Named) -> Iterator[str]:
     return (f"{name} length={length} depth={depth} circular={circular}" for name, length, depth, circular in rows)
 
 
-def write_summary(named: Named, file: BinaryIO) -> None:
-    assembly, names, bins = named
+def write_summary(named: Named, faults: Faults, file: BinaryIO) -> None:
+    assembly, names, bins = named.assembly, named.contigs, named.bins
+    kinds = np.zeros(len(assembly), np.int64)
+    np.bitwise_or.at(kinds, faults.contig, 1 << faults.kind)
     composition = Composition.of(assembly.sequences)
     write_table(
         file,
@@ -38,13 +43,13 @@ def write_summary(named: Named, file: BinaryIO) -> None:
             "join_reads": map(str, assembly.join_reads.tolist()),
             "gaps": map(str, composition.gaps.tolist()),
             "bin": (bins.get(number, MISSING) for number in assembly.bins.tolist()),
-            "flags": map(_flag_words, assembly.flags.tolist()),
+            "flags": map(_flag_words, assembly.flags.tolist(), kinds[assembly.ids].tolist()),
         },
     )
 
 
 def write_graph(named: Named, file: BinaryIO) -> None:
-    assembly, names, _ = named
+    assembly, names = named.assembly, named.contigs
     source, target, overlap = (column.tolist() for column in assembly.links)
     write_gfa(file, names, assembly.sequences, _depths(assembly), zip(source, target, overlap, strict=True))
 
@@ -58,5 +63,7 @@ def _circular(assembly: Assembly) -> Iterator[str]:
 
 
 @cache
-def _flag_words(flags: int) -> str:
-    return ",".join(name.lower() for name, flag in Flag.__members__.items() if flag & flags)
+def _flag_words(flags: int, faults: int) -> str:
+    """`faults` has a bit for each kind."""
+    names = [name for name, flag in Flag.__members__.items() if flag & flags]
+    return ",".join(names + [fault.name for fault in Fault if faults >> fault & 1]).lower()

@@ -8,7 +8,8 @@ import numpy as np
 from numpy.typing import NDArray
 
 from hybridasm.assembly import NO_BIN, Assembly
-from hybridasm.stages.report.arrange import arrange
+from hybridasm.findings import Fault, Faults
+from hybridasm.stages.report.arrange import Turns, arrange_and_track
 
 MAX_FILE_NAME = 100
 """Characters of a bin's name."""
@@ -20,19 +21,34 @@ class Named(NamedTuple):
     contigs: list[str]
     bins: dict[int, str]
     """The name of each bin number that is in use, the largest bin first."""
+    turns: Turns
 
     @classmethod
     def of(cls, assembly: Assembly, given_bins: list[str]) -> "Named":
-        arranged = arrange(replace(assembly, ids=np.arange(len(assembly))))
-        binned = arranged.bins != NO_BIN
-        numbers, firsts, members = np.unique(arranged.bins[binned], return_index=True, return_inverse=True)
-        numbers = numbers[np.lexsort((firsts, -np.bincount(members, arranged.sequences.lengths[binned])))].tolist()
-        bins = {number: given_bins[number] if given_bins else f"bin{rank}" for rank, number in enumerate(numbers, 1)}
-        return cls(arranged, [f"ctg{number}" for number in range(1, len(arranged) + 1)], bins)
+        arranged, turns = arrange_and_track(replace(assembly, ids=np.arange(len(assembly))))
+        contigs = [f"ctg{number}" for number in range(1, len(arranged) + 1)]
+        return cls(arranged, contigs, _name_bins(arranged, given_bins), turns)
+
+    @classmethod
+    def as_given(cls, assembly: Assembly, contigs: list[str], given_bins: list[str]) -> "Named":
+        """A user's sequences, in their own order and under their own names."""
+        turns = Turns(*np.zeros((2, len(assembly)), np.int64))
+        return cls(replace(assembly, ids=np.arange(len(assembly))), contigs, _name_bins(assembly, given_bins), turns)
+
+    def sites(self, faults: Faults) -> Faults:
+        """The faults on the arranged contigs. One across a circle's join ends beyond its length."""
+        contig, width = np.argsort(self.assembly.ids)[faults.contig], faults.end - faults.start
+        length, (origin, reverse) = (
+            self.assembly.sequences.lengths[contig],
+            (side[faults.contig] for side in self.turns),
+        )
+        start = np.where(reverse, origin + 1 - faults.end, origin + faults.start) % length
+        start = np.where(faults.kind == Fault.UNPROVEN_CIRCLE, length - width, start * (width < length))
+        return Faults.join([faults._replace(contig=contig, start=start, end=start + width)])
 
     def members(self) -> dict[int, NDArray[np.int64]]:
         """The contigs of each bin, longest first."""
-        order = np.argsort(self.assembly.bins, kind="stable")
+        order = np.lexsort((-self.assembly.sequences.lengths, self.assembly.bins))
         bounds = np.searchsorted(self.assembly.bins[order], np.array(list(self.bins), np.int64)[:, None] + [0, 1])
         return {number: order[first:end] for number, (first, end) in zip(self.bins, bounds.tolist(), strict=True)}
 
@@ -48,3 +64,10 @@ class Named(NamedTuple):
             taken.add(safe.lower())
             files[number] = f"{safe}.fa"
         return files
+
+
+def _name_bins(assembly: Assembly, given: list[str]) -> dict[int, str]:
+    binned = assembly.bins != NO_BIN
+    numbers, firsts, members = np.unique(assembly.bins[binned], return_index=True, return_inverse=True)
+    numbers = numbers[np.lexsort((firsts, -np.bincount(members, assembly.sequences.lengths[binned])))].tolist()
+    return {number: given[number] if given else f"bin{rank}" for rank, number in enumerate(numbers, 1)}

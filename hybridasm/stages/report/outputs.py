@@ -1,35 +1,63 @@
 """Which files a run writes. Users' scripts depend on their names, columns and tags."""
 
-from collections.abc import Callable
 from functools import partial
-from typing import BinaryIO
 
-from hybridasm.assembly import Assembly
+import numpy as np
+
+from hybridasm.assembly import NO_BIN, Assembly
+from hybridasm.findings import Faults, Findings, StageCost
+from hybridasm.formats.table_writer import MISSING, write_table
 from hybridasm.genomes import Genomes
 from hybridasm.runtime.output_folder import Writer
-from hybridasm.stages.report.bin_outputs import BIN_OUTPUTS, bin_writers
+from hybridasm.stages.report.bin_outputs import BIN_OUTPUTS, bin_columns, bin_writers, genes_by_bin
 from hybridasm.stages.report.contig_outputs import write_graph, write_sequences, write_summary
+from hybridasm.stages.report.fault_outputs import write_flags
 from hybridasm.stages.report.names import Named
+from hybridasm.stages.report.report_outputs import REPORT_OUTPUTS, report_writers
 from hybridasm.stages.report.scaffold_outputs import write_contigs, write_layout, write_links
 
-OUTPUTS: dict[str, Callable[[Named, BinaryIO], None]] = {
-    "assembly.fasta": write_sequences,
-    "assembly.tsv": write_summary,
-    "assembly.gfa": write_graph,
-    "contigs.fasta": write_contigs,
-    "assembly.agp": write_layout,
-    "links.tsv": write_links,
-}
-"""Those of every run. The first is the last to appear, so a workflow may wait for it alone."""
-ALL_OUTPUTS = (*OUTPUTS, *BIN_OUTPUTS)
+OUTPUTS = ("assembly.fasta", "assembly.tsv", "assembly.gfa", "contigs.fasta", "assembly.agp", "links.tsv", "flags.bed")
+"""Those of every assembly, with the reports. The first is the last to appear, so a workflow may wait for it alone."""
+ALL_OUTPUTS = (*OUTPUTS, *BIN_OUTPUTS, *REPORT_OUTPUTS)
+EVALUATION_OUTPUTS = ("assembly.tsv", "flags.bed", "depth.tsv", "bins.tsv", *REPORT_OUTPUTS)
 
 
-def output_writers(result: Assembly | Genomes, given_bins: list[str] | None = None) -> dict[str, Writer]:
+def assembly_writers(named: Named, faults: Faults) -> dict[str, Writer]:
+    return {
+        "assembly.fasta": partial(write_sequences, named),
+        "assembly.tsv": partial(write_summary, named, faults),
+        "assembly.gfa": partial(write_graph, named),
+        "contigs.fasta": partial(write_contigs, named),
+        "assembly.agp": partial(write_layout, named),
+        "links.tsv": partial(write_links, named),
+        "flags.bed": partial(write_flags, named, faults),
+    }
+
+
+def output_writers(
+    result: Assembly | Genomes, given_bins: list[str], findings: Findings, costs: list[StageCost], command: str
+) -> dict[str, Writer]:
     """Arrange and name the contigs, and return what writes each file."""
     genomes = result if isinstance(result, Genomes) else None
-    named = Named.of(assembly_of(result), given_bins or [])
-    writers: dict[str, Writer] = {name: partial(write, named) for name, write in OUTPUTS.items()}
-    return writers | (bin_writers(named, genomes) if genomes else {})
+    named = Named.of(assembly_of(result), given_bins)
+    writers = assembly_writers(named, findings.faults) | (bin_writers(named, genomes, findings) if genomes else {})
+    return writers | report_writers(named, genomes, findings, costs, command)
+
+
+def evaluation_writers(
+    named: Named, genomes: Genomes, findings: Findings, costs: list[StageCost], command: str
+) -> dict[str, Writer]:
+    """The same for a user's assembly, of which no sequence is written."""
+    binned = bool(np.any(named.assembly.bins != NO_BIN))
+    writers: dict[str, Writer] = {
+        "assembly.tsv": partial(write_summary, named, findings.faults),
+        "flags.bed": partial(write_flags, named, findings.faults),
+        "depth.tsv": bin_writers(named, genomes)["depth.tsv"],
+    }
+    if binned:
+        changed = {"file": [MISSING] * len(named.bins), "rrna_16s": list(map(str, genes_by_bin(named, findings)))}
+        writers["bins.tsv"] = partial(write_table, columns=bin_columns(named, genomes) | changed)
+    return writers | report_writers(named, genomes if binned else None, findings, costs, command)
 
 
 def assembly_of(result: Assembly | Genomes) -> Assembly:

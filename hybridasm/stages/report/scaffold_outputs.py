@@ -17,14 +17,14 @@ from hybridasm.stages.report.names import Named
 
 
 def write_contigs(named: Named, file: BinaryIO) -> None:
-    assembly, names, _ = named
+    assembly, names = named.assembly, named.contigs
     owners, starts, ends, parts = _between_gaps(assembly, names)
     headers = (f"{name} length={length}" for name, length in zip(parts, (ends - starts).tolist(), strict=True))
     write_fasta(file, headers, assembly.sequences.stretches(2 * owners, starts, ends))
 
 
 def write_layout(named: Named, file: BinaryIO) -> None:
-    assembly, names, _ = named
+    assembly, names = named.assembly, named.contigs
     owners, starts, ends, parts = _between_gaps(assembly, names)
     components = zip((names[owner] for owner in owners.tolist()), starts.tolist(), ends.tolist(), parts, strict=True)
     write_agp(file, components, "paired-ends" if assembly.candidates.paired else "unspecified")
@@ -47,7 +47,7 @@ def _between_gaps(
 
 
 def write_links(named: Named, file: BinaryIO) -> None:
-    assembly, names, _ = named
+    assembly, names = named.assembly, named.contigs
     links, lengths = assembly.candidates, np.append(assembly.sequences.lengths, 0)
     contig = links.places.contig.reshape(-1, 2)
     position = np.minimum(links.places.position.reshape(-1, 2).clip(0) + 1, lengths[contig])

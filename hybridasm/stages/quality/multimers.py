@@ -1,0 +1,89 @@
+"""Finds the contigs that hold several copies of themselves, and trims such circles to one."""
+
+from dataclasses import replace
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from hybridasm.assembly import Assembly, Circular, Flag, Places
+from hybridasm.findings import Fault, Faults
+from hybridasm.runtime.ragged import owners_of
+from hybridasm.sequence.bases import Sequences
+from hybridasm.sequence.minimizers import Scheme, sketch_sequences
+
+SCHEME = Scheme(21, 0.05)
+MIN_SAMPLED = 20
+"""K-mers. Fewer give no usable mean."""
+MULTIMER, SUSPECT = 1.5, 1.1
+"""Mean multiplicities of a contig's own k-mers."""
+MAX_SUSPECT = 500_000
+"""Bases. Mobile elements alone make a tenth of many a chromosome."""
+IN_STEP = 0.9
+"""A circle is trimmed if this share of its k-mers recurs one period on, of those that have room to."""
+PERIOD_TOLERANCE = 0.02
+"""Of the period: copies differ by their errors."""
+
+
+class _Recurrences(NamedTuple):
+    """A row for each sampled k-mer that its contig has again further on, by contig and then by distance."""
+
+    contig: NDArray[np.int64]
+    position: NDArray[np.int64]
+    distance: NDArray[np.int64]
+    sampled: NDArray[np.int64]
+    """Not a column: the k-mers of each contig."""
+
+    @classmethod
+    def of(cls, contigs: Sequences) -> "_Recurrences":
+        sketch = sketch_sequences(contigs, SCHEME)
+        keys = owners_of(sketch.offsets) << 32 | sketch.keys
+        order = np.argsort(keys >> 1, kind="stable")
+        again = np.flatnonzero(np.diff(keys[order] >> 1) == 0)
+        position, following = (sketch.positions[order[rows]].astype(np.int64) for rows in (again, again + 1))
+        contig, same_strand = keys[order[again]] >> 32, keys[order[again]] == keys[order[again + 1]]
+        distance = (following - position) * same_strand
+        rows = np.lexsort((distance, contig))
+        return cls(contig[rows], position[rows], distance[rows], np.diff(sketch.offsets))
+
+    @property
+    def counts(self) -> NDArray[np.int64]:
+        return np.bincount(self.contig, minlength=len(self.sampled))
+
+    @property
+    def multiplicity(self) -> NDArray[np.float64]:
+        return np.where(self.sampled >= MIN_SAMPLED, self.sampled / (self.sampled - self.counts).clip(1), 1)
+
+
+def find_multimers(contigs: Sequences) -> Faults:
+    multiplicity, lengths = _Recurrences.of(contigs).multiplicity, contigs.lengths
+    contig = np.flatnonzero(multiplicity > np.where(lengths <= MAX_SUSPECT, SUSPECT, MULTIMER))
+    kind = np.where(multiplicity[contig] > MULTIMER, Fault.MULTIMER, Fault.SUSPECT_MULTIMER)
+    return Faults(contig, 0 * contig, lengths[contig], kind, 0 * contig)
+
+
+def trim_multimers(assembly: Assembly) -> Assembly:
+    """Keep the stretch from a k-mer to its next copy, which closes exactly."""
+    circles = np.flatnonzero(assembly.circular != Circular.NO)
+    found, lengths = _Recurrences.of(assembly.sequences.take(circles)), assembly.sequences.lengths
+    own = np.flatnonzero(found.multiplicity > MULTIMER)
+    median = np.searchsorted(found.contig, own) + found.counts[own] // 2
+    periods = np.ones(len(circles), np.int64)
+    periods[own] = found.distance[median].clip(1)
+    in_step = np.abs(found.distance - periods[found.contig]) <= PERIOD_TOLERANCE * periods[found.contig]
+    copies = lengths[circles] / periods
+    whole = np.abs(copies - copies.round()) <= PERIOD_TOLERANCE * copies
+    recurring = np.bincount(found.contig, in_step, len(circles)) >= IN_STEP * found.sampled * (1 - 1 / copies)
+    kept = (whole & recurring)[own]
+    if not kept.any():
+        return assembly
+    rows, start, size = circles[own[kept]], np.zeros_like(lengths), lengths.copy()
+    start[rows], size[rows] = found.position[median[kept]], periods[own[kept]]
+    trimmed, (contig, position), links = size < lengths, assembly.candidates.places, assembly.links
+    position = np.where(np.append(trimmed, False)[contig], (position - start[contig]) % size[contig], position)
+    return replace(
+        assembly.with_places(Places(contig, position)),
+        sequences=assembly.sequences.stretches(2 * np.arange(len(assembly)), start, start + size),
+        flags=assembly.flags | trimmed * int(Flag.MULTIMER_CUT),
+        links=links.where(~trimmed[links.source >> 1] & ~trimmed[links.target >> 1]),
+    )
