@@ -25,7 +25,7 @@ def _models() -> list[Any]:
     from pyhmmer.plan7 import HMMFile
 
     with files(__package__).joinpath("ribosomal_models.hmm.gz").open("rb") as packed, gzip.open(packed) as text:
-        return list(HMMFile(text))  # type: ignore[arg-type]
+        return list(HMMFile(text))  # type: ignore[call-overload]
 
 
 def model_consensus() -> Sequences:

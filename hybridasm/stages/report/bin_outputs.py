@@ -60,10 +60,7 @@ def bin_columns(named: Named, genomes: Genomes) -> dict[str, list[str]]:
         return np.array([np.average(values[rows], weights=lengths[rows]) for rows in members])
 
     def median(values: np.ndarray) -> NDArray[np.float64]:
-        """By bases, so that a bin's repeats do not raise it."""
-        return np.array(
-            [np.quantile(values[rows], 0.5, weights=lengths[rows], method="inverted_cdf") for rows in members]
-        )
+        return np.array([median_depth(values[rows], lengths[rows]) for rows in members])
 
     return {
         "bin": list(named.bins.values()),
@@ -79,6 +76,11 @@ def bin_columns(named: Named, genomes: Genomes) -> dict[str, list[str]]:
             for name, column in zip(depths.names, depths.mean.T, strict=True)
         },
     }
+
+
+def median_depth(depths: np.ndarray, lengths: NDArray[np.int64]) -> float:
+    """By bases, so that a bin's repeats do not raise it."""
+    return float(np.quantile(depths, 0.5, weights=lengths, method="inverted_cdf"))
 
 
 def genes_by_bin(named: Named, findings: Findings) -> list[int]:

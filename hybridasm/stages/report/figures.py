@@ -13,6 +13,7 @@ from hybridasm.formats.table_writer import printable
 from hybridasm.genomes import Genomes, Origin
 from hybridasm.ribosomal import MIN_COPIES, Held
 from hybridasm.sequence.bases import decode
+from hybridasm.stages.report.bin_outputs import median_depth
 from hybridasm.stages.report.names import Named
 from hybridasm.stages.report.statistics import Composition, Totals, n50_of
 
@@ -106,6 +107,7 @@ def _genomes(
         np.bincount(contigs, minlength=len(assembly))[assembly.ids]
         for contigs in (findings.ribosomal.genes.contig, findings.faults.contig)
     )
+    depth = genomes.depths.mean.sum(axis=1)[assembly.ids] if genomes else assembly.depth
     table = []
     for name, rows in groups:
         own, longest = lengths[rows], rows[lengths[rows].argmax()]
@@ -116,7 +118,7 @@ def _genomes(
                 "pieces": len(rows),
                 "n50": n50_of(np.sort(own)[::-1]),
                 "gc": gc[rows] @ own / max(own.sum(), 1),
-                "depth": assembly.depth[rows] @ own / max(own.sum(), 1),
+                "depth": median_depth(depth[rows], own),
                 "closed": assembly.circular[longest] == Circular.YES and 2 * lengths[longest] > own.sum(),
                 "origin": Origin(genomes.origins[assembly.bins[longest]]).name.lower()
                 if genomes and named.bins
@@ -194,7 +196,7 @@ def _library(library: LibraryFigures) -> Figures:
 
 
 def _flags(named: Named, findings: Findings) -> Figures:
-    sites = named.sites(findings.faults).where(np.s_[:MAX_SITES])
+    sites = named.sites(findings.faults).where(np.arange(min(len(findings.faults.kind), MAX_SITES)))
     return {
         "counts": {fault.name.lower(): (findings.faults.kind == fault).sum() for fault in Fault},
         "sites": [

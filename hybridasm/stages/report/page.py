@@ -136,7 +136,8 @@ def _spectrum(spectrum: Figures) -> str:
     )
     text = (
         "How often the assembly has the k-mers of the reads. Those absent at the far left are sequencing errors and "
-        "rare organisms. Red further right is sequence that was read often and is still missing."
+        "rare organisms. Red further right is sequence that was read often and is still missing. Plasmids and "
+        "phages without a bin are red only in the second plot."
     )
     return _note(text) + pair if pair else _note("The reads have too few k-mers for a spectrum.")
 
@@ -154,8 +155,8 @@ def _otus(ribosomal: Figures) -> str:
         _words("OTU", "name"),
         Column("Copies", "copies"),
         _words("Gene is", "held", lambda held: plots.HOLDERS[held][1]),
-        _words("Nearest in", "nearest"),
         Column("Identity", "identity", "{:.1%}".format),
+        _words("To a gene of", "nearest"),
     ]
     rows = [otu | {"nearest": otu["genome"] or otu["contig"]} for otu in otus]
     return _note(text) + _side_by_side(

@@ -26,7 +26,7 @@ def scaled(value: float, unit: str = "b") -> str:
     factor, prefix = next(
         (step for step in ((1e12, "T"), (1e9, "G"), (1e6, "M"), (1e3, "k")) if rounded >= step[0]), (1, "")
     )
-    return f"{rounded / factor:.3g} {prefix}{unit if prefix or unit != 'b' else 'bp'}".strip()
+    return f"{rounded / factor:.3g} {prefix}{unit if prefix or unit != 'b' else 'bp'}"
 
 
 def statements(figures: Figures) -> list[Statement]:
@@ -52,7 +52,9 @@ def _missed(figures: Figures) -> Statement:
     missing, ribosomal = figures["missing"], figures["ribosomal"]
     otus, peaks = ribosomal["otus"], missing["peaks"]
     absent, unbinned = ([otu for otu in otus if otu["held"] == held] for held in ("missing", "unbinned"))
-    details = [f"About {missing['from_assembly']:.1%} of the reads come from sequence that the assembly lacks."]
+    share = f"{missing['from_assembly']:.1%}"
+    amount = "Under 0.1%" if share == "0.0%" else f"About {share}"
+    details = [f"{amount} of the reads come from sequence that the assembly lacks."]
     if peaks:
         listed = [f"{scaled(peak['bases'])} at {peak['depth']:,.0f}x" for peak in peaks]
         details.append(f"It lacks about {_listing(listed)}, although that was read deeply enough.")

@@ -96,7 +96,7 @@ def link_histogram(histogram: Figures, title: str, measure: str) -> str:
     rows = list(zip(pairwise(histogram["edges"]), histogram["passed"], histogram["rejected"], strict=True))
     if not (tallest := max(passed + rejected for _, passed, rejected in rows)):
         return ""
-    chart = Chart(title, Axis(measure, 0, histogram["edges"][-1]), Axis("Links", 0.5, 2 * tallest, logarithmic=True))
+    chart = Chart(title, Axis(measure, 0, histogram["edges"][-1]), Axis("Links", 0.6, 2 * tallest, logarithmic=True))
     for (left, right), passed, rejected in rows:
         hint = f"{counted(passed + rejected, 'link')}, {rejected:,} rejected"
         chart.bar(left, right, 0, passed + rejected, BLUE, hint)
