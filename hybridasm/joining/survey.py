@@ -62,8 +62,10 @@ class FilePlaces(NamedTuple):
     """How much of one file has a place on the contigs."""
 
     reads: int
+    read: NDArray[np.int64]
+    contig: NDArray[np.int64]
     bases: NDArray[np.int64]
-    """By contig. A base of a read counts once."""
+    """A row for each part of a long read, in which no base counts twice. Short reads, as read -1, have one a contig."""
     error_rate: float | None
     """For short reads, the mismatches per placed base."""
 
@@ -166,7 +168,8 @@ def survey_short_reads(contigs: Sequences, store: ReadStore, workers: Workers) -
         depth = inside / np.where(lengths >= HOLDS_READS * typical, lengths - typical + 1, lengths.clip(1))
         _add_file(survey, parts[0]._replace(marks=marks), coverage, depth, steps)
         bases = np.diff(offsets_of(coverage.bases)[coverage.offsets])
-        survey.places.append(FilePlaces(placed, bases, mismatches / int(bases.sum()) if placed else None))
+        error_rate = mismatches / int(bases.sum()) if placed else None
+        survey.places.append(FilePlaces(placed, np.full(len(bases), -1), np.arange(len(bases)), bases, error_rate))
     return survey._replace(short=testimony)
 
 
@@ -194,7 +197,7 @@ def _survey_long_reads(assembly: Assembly, reads: Reads, workers: Workers) -> Su
         breaks = np.where(rows.clipped_left, rows.contig_start, rows.contig_end)
         steps = [_steps(rows.read, rows.contig, breaks, lengths)]
         testimonies.append(LongTestimony.of(rows))
-        survey.places.append(_long_places(rows, error_rate, len(lengths)))
+        survey.places.append(_long_places(rows, error_rate))
         if len(rows.read):
             rows = rows.where(rows.matched_share >= MIN_LONG_MATCHES * np.median(rows.matched_share))
         coverage.add(rows.contig, rows.contig_start, rows.contig_end)
@@ -202,12 +205,12 @@ def _survey_long_reads(assembly: Assembly, reads: Reads, workers: Workers) -> Su
     return survey._replace(long=LongTestimony.join(testimonies))
 
 
-def _long_places(rows: Placements, error_rate: float, contigs: int) -> FilePlaces:
+def _long_places(rows: Placements, error_rate: float) -> FilePlaces:
     rows = rows.where(np.lexsort((rows.read_start, rows.read)))
     start, end = (rows.read << 32) + rows.read_start, (rows.read << 32) + rows.read_end
     new = (end - np.maximum(start, np.append(0, np.maximum.accumulate(end))[:-1])).clip(0)
     reads = np.count_nonzero(np.diff(rows.read, prepend=-1))
-    return FilePlaces(int(reads), np.bincount(rows.contig, new, contigs).astype(np.int64), error_rate)
+    return FilePlaces(int(reads), rows.read, rows.contig, new, error_rate)
 
 
 def _empty_survey(lengths: NDArray[np.int64]) -> Survey:

@@ -13,6 +13,7 @@ from hybridasm.reads.screening import MAX_ERROR_RATE
 from hybridasm.ribosomal import Ribosomal
 from hybridasm.runtime.workers import Workers
 from hybridasm.stages.quality.faults import find_faults
+from hybridasm.stages.quality.missing import own_bases, reads_of_relatives
 from hybridasm.stages.quality.spectrum import (
     ContigKmers,
     K,
@@ -41,7 +42,8 @@ def measure(assembly: Assembly, own: Assembly, survey: Survey, ribosomal: Riboso
 
     bases, yields = np.array([library.bases for library in libraries]), np.array(list(map(_kmer_yield, libraries)))
     kmer_depth = np.sum([survey.files[row].mean * yields[row] for row in counted], axis=0)
-    placed = np.sum([file.bases for file in survey.places], axis=0) / max(1, bases.sum())
+    deep = np.isin(found.contig, np.flatnonzero(kmer_depth >= MIN_KMER_DEPTH))
+    placed = own_bases(survey, counted, reads_of_relatives(kmers, found, deep)) / max(1, bases.sum())
     return Findings(
         faults=find_faults(own, survey),
         spectrum=spectrum,
@@ -50,7 +52,7 @@ def measure(assembly: Assembly, own: Assembly, survey: Survey, ribosomal: Riboso
         missing_share=max(0.0, float(1 - placed.sum())),
         missing_from_genomes=max(0.0, float(1 - placed[in_genome[: len(own)]].sum())),
         missing_peaks=missing_peaks(spectrum, float(np.average(yields[counted], weights=bases[counted] + 1))),
-        quality=_quality(found, np.flatnonzero(kmer_depth >= MIN_KMER_DEPTH), [libraries[row] for row in counted]),
+        quality=_quality(found, deep, [libraries[row] for row in counted]),
         in_genome=in_genome,
     )
 
@@ -78,9 +80,9 @@ def _kmer_yield(library: LibraryFigures) -> float:
     return (1 - (library.error_rate or 0)) ** K * kmers / max(1, library.bases)
 
 
-def _quality(found: ContigKmers, deep: NDArray[np.int64], libraries: list[LibraryFigures]) -> Quality:
+def _quality(found: ContigKmers, deep: NDArray[np.bool_], libraries: list[LibraryFigures]) -> Quality:
     """An error makes K k-mers that no read has."""
-    rows, error_rate = found.row[np.isin(found.contig, deep)], min(library.error_rate or 0 for library in libraries)
+    rows, error_rate = found.row[deep], min(library.error_rate or 0 for library in libraries)
     if error_rate > MAX_ERROR_RATE:
         return Quality(
             None, f"With {error_rate:.0%} errors, too few of the reads' {K}-mers are right to judge bases by."

@@ -9,7 +9,7 @@ from numpy.typing import NDArray
 from hybridasm.findings import MissingPeak, Spectrum
 from hybridasm.reads.store import ReadStore, StoredFile
 from hybridasm.runtime.kernel import kernel
-from hybridasm.runtime.ragged import batches, owners_of
+from hybridasm.runtime.ragged import batches, offsets_of, owners_of
 from hybridasm.runtime.workers import Workers
 from hybridasm.sequence.bases import UNKNOWN, Sequences
 
@@ -35,6 +35,9 @@ class ReadKmers(NamedTuple):
     kmers: NDArray[np.uint64]
     """Distinct and sorted."""
     counts: NDArray[np.int64]
+    rows: NDArray[np.int32]
+    offsets: NDArray[np.int64]
+    """Read i, counting on from file to file, has the k-mers `rows[offsets[i] : offsets[i + 1]]`."""
 
 
 class ContigKmers(NamedTuple):
@@ -53,10 +56,15 @@ def count_read_kmers(files: list[tuple[ReadStore, StoredFile]], workers: Workers
         for store, file in files
         for first, end in batches(store.offsets[file.first : file.end + 1], BATCH)
     ]
-    kmers = np.concatenate([np.empty(0, np.uint64), *workers.map(_of_reads, tasks, sampling, label="Counting k-mers")])
-    kmers.sort()
+    parts = list(workers.map(_of_reads, tasks, sampling, label="Counting k-mers"))
+    kmers = np.concatenate([np.empty(0, np.uint64), *(kmers for kmers, _ in parts)])
+    offsets = offsets_of(np.concatenate([np.empty(0, np.int64), *(np.diff(offsets) for _, offsets in parts)]))
+    order, rows = np.argsort(kmers), np.empty(len(kmers), np.int32)
+    kmers = kmers[order]
     firsts = np.flatnonzero(np.append(True, kmers[1:] != kmers[:-1])[: len(kmers)])
-    return ReadKmers(sampling, kmers[firsts], np.diff(firsts, append=len(kmers)))
+    counts = np.diff(firsts, append=len(kmers))
+    rows[order] = np.repeat(np.arange(len(firsts), dtype=np.int32), counts)
+    return ReadKmers(sampling, kmers[firsts], counts, rows, offsets)
 
 
 def find_contig_kmers(contigs: Sequences, reads: ReadKmers) -> ContigKmers:
@@ -106,9 +114,9 @@ def missing_peaks(spectrum: Spectrum, kmers_per_base: float) -> list[MissingPeak
     ]
 
 
-def _of_reads(task: tuple[ReadStore, int, int], sampling: int) -> NDArray[np.uint64]:
+def _of_reads(task: tuple[ReadStore, int, int], sampling: int) -> tuple[NDArray[np.uint64], NDArray[np.int64]]:
     store, first, end = task
-    return _sample(store.sequences(first, end), sampling)[0]
+    return _sample(store.sequences(first, end), sampling)
 
 
 def _sample(sequences: Sequences, sampling: int) -> tuple[NDArray[np.uint64], NDArray[np.int64]]:

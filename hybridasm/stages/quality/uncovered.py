@@ -23,6 +23,8 @@ BESIDE = 300
 """Bases from a hole at which long reads are counted: most have a match nearer than that."""
 MIN_LONG_BESIDE = 6
 """Reads, on both sides together. So many hardly ever end that near a hole by chance."""
+MAX_CHANCE = 0.001
+"""Or else the holes so wide that chance would leave in the contig. A sister strain may take the reads beside one."""
 MIN_MINIMIZERS = 5
 """That a hole must offer for reads to match. Those of a very common repeat are not looked up."""
 MIN_SHORT_HOLE = 2
@@ -54,9 +56,12 @@ def _long_read_holes(assembly: Assembly, reads: LongTestimony, spans: Spans) -> 
     owner, start = off_axis(matched.lows)
     covered = np.array([start, start + matched.highs - matched.lows]).clip(0, contigs.lengths[owner])
     contig, start, end = uncovered(contigs.offsets, owner, *covered)
-    holes = np.array([on_axis(contig, start), on_axis(contig, end)])[:, end - start >= MIN_LONG_HOLE]
+    contig, start, end = (column[end - start >= MIN_LONG_HOLE] for column in (contig, start, end))
+    holes, length = np.array([on_axis(contig, start), on_axis(contig, end)]), contigs.lengths[contig]
+    count, bases = (np.bincount(reads.contig, size, len(assembly))[contig] for size in (None, reads.end - reads.start))
+    improbable = (count * np.exp(-(bases + count * (end - start)) / length) < MAX_CHANCE) & (start > 0) & (end < length)
     beside = sum(spans.holding(place, place) for place in (holes[0] - BESIDE, holes[1] + BESIDE))
-    holes = holes[:, beside >= MIN_LONG_BESIDE]
+    holes = holes[:, (beside >= MIN_LONG_BESIDE) | improbable]
     return holes[:, _can_be_matched(contigs, holes)] if holes.size else holes
 
 

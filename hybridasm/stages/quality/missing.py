@@ -1,0 +1,46 @@
+"""How much of the reads the assembly accounts for.
+
+A read of an organism that is missing may still be placed, on a relative. It gives itself away by k-mers that many
+other reads have too, and the assembly has not.
+"""
+
+import numpy as np
+from numpy.typing import NDArray
+
+from hybridasm.joining.survey import Survey
+from hybridasm.runtime.ragged import owners_of
+from hybridasm.stages.quality.spectrum import ContigKmers, ReadKmers
+
+MIN_SOLID, SOLID_SHARE = 3, 0.2
+"""An absent k-mer is no error if it is seen so often, and this share as often as its read's other k-mers."""
+MIN_NOVEL, NOVEL_SHARE = 2, 0.02
+"""A read is of a relative if so many of its sampled k-mers, and this share, are such: about a difference in 1.5 kb."""
+ERROR_MARGIN = 3
+"""That share grows by this many times the share of the assembly's k-mers that are wrong, which has the same effect."""
+
+
+def reads_of_relatives(reads: ReadKmers, found: ContigKmers, deep: NDArray[np.bool_]) -> NDArray[np.bool_]:
+    """For each read that was counted. `deep` marks the assembly's k-mers that the reads would have if right."""
+    held = np.zeros(len(reads.counts), bool)
+    held[found.row[found.row >= 0]] = True
+    owners, known, counts = owners_of(reads.offsets), held[reads.rows], reads.counts[reads.rows]
+    size = len(reads.offsets) - 1
+    shared = np.bincount(owners[known], minlength=size)
+    usual = np.exp(np.bincount(owners[known], np.log(counts[known]), size) / shared.clip(1))
+    solid = counts[~known] >= np.maximum(MIN_SOLID, SOLID_SHARE * usual)[owners[~known]]
+    novel = np.bincount(owners[~known][solid], minlength=size)
+    wrong = np.count_nonzero(found.row[deep] < 0) / max(1, np.count_nonzero(deep))
+    return novel >= np.maximum(MIN_NOVEL, (NOVEL_SHARE + ERROR_MARGIN * wrong) * (novel + shared))
+
+
+def own_bases(survey: Survey, counted: list[int], of_relatives: NDArray[np.bool_]) -> NDArray[np.float64]:
+    """By contig, the bases placed on it, less those of relatives' long reads. `counted` are the files of those."""
+    bases, first = np.zeros(len(survey.depth)), 0
+    for number, (evidence, places) in enumerate(zip(survey.libraries, survey.places, strict=True)):
+        kept = np.ones(len(places.read), bool)
+        if number in counted:
+            if evidence.is_long:
+                kept = ~of_relatives[first + places.read - evidence.file.first]
+            first += evidence.file.end - evidence.file.first
+        bases += np.bincount(places.contig, places.bases * kept, len(bases))
+    return bases
