@@ -192,21 +192,21 @@ def _plan_stores(
 def _plan_sources(settings: Settings, checkpoints: Checkpoints, workers: Workers) -> _Sources:
     alone = not (settings.libraries or settings.contigs or settings.assembly)
     short, long = _plan_stores("", settings.libraries, settings.long_files, alone, checkpoints, workers)
-    sketched = long and checkpoints.stage(
+    sketched = checkpoints.stage(
         "sketch",
         lambda store: sketch_reads(store, settings.minimizers, workers),
         needs=[long],
         options=settings.minimizers,
         describe=_describe_sketch,
     )
-    graph = short and checkpoints.stage(
+    graph = checkpoints.stage(
         "graph",
         lambda store: build_graph(store, settings, workers),
         needs=[short],
         options=(settings.short.min_k, settings.short.max_k, settings.minimizers.abundance_ratio),
         describe=lambda graph: _describe(Assembly.of(graph.contigs)),
     )
-    return _Sources(short, long, sketched, None if settings.assembly else graph)
+    return _Sources(short, long, sketched if long else None, graph if short and not settings.assembly else None)
 
 
 def _plan_long_contigs(

@@ -96,7 +96,7 @@ class Surveyor:
 
     def survey(self, assembly: Assembly, reads: Reads) -> Survey:
         shape = (*assembly.sequences, (assembly.circular != Circular.NO) & bool(reads.long))
-        if self._last is None or not all(map(np.array_equal, self._last[0], shape)):
+        if self._last is None or not all(np.array_equal(*pair) for pair in zip(self._last[0], shape, strict=True)):
             self._last = None
             self._last = shape, survey_reads(assembly, reads, self.workers)
         return self._last[1]

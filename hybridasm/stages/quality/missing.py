@@ -29,7 +29,7 @@ def reads_of_relatives(reads: ReadKmers, found: ContigKmers, deep: NDArray[np.bo
     usual = np.exp(np.bincount(owners[known], np.log(counts[known]), size) / shared.clip(1))
     solid = counts[~known] >= np.maximum(MIN_SOLID, SOLID_SHARE * usual)[owners[~known]]
     novel = np.bincount(owners[~known][solid], minlength=size)
-    wrong = np.count_nonzero(found.row[deep] < 0) / max(1, np.count_nonzero(deep))
+    wrong = (found.row[deep] < 0).mean() if deep.any() else 0.0
     return novel >= np.maximum(MIN_NOVEL, (NOVEL_SHARE + ERROR_MARGIN * wrong) * (novel + shared))
 
 
