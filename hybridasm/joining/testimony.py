@@ -12,7 +12,7 @@ from hybridasm.reads.store import ReadStore, StoredFile
 from hybridasm.runtime.ragged import offsets_of, owners_of, ranges
 
 MIN_BARE, BARE_SPACINGS = 700, 7
-"""A read matches nothing of a stretch between two anchors that has so many bases, and mean spacings of its matches."""
+"""A read matches nothing of a stretch between two anchors that has so many bases, and mean spacings of all matches."""
 CELL = 16
 """Bases in which short reads are counted together."""
 SHORT_FLANK = 12
@@ -39,8 +39,8 @@ class LongTestimony(NamedTuple):
     def of(cls, rows: Placements) -> "LongTestimony":
         counts = rows.end_anchor - rows.first_anchor
         owner, position = owners_of(offsets_of(counts)), rows.anchors[ranges(rows.first_anchor, counts), 1]
-        allowed = np.maximum(MIN_BARE, BARE_SPACINGS * (rows.read_end - rows.read_start) // (rows.score - 1))
-        first = (np.diff(owner, prepend=-1) != 0) | (np.diff(position, prepend=0) > allowed[owner])
+        allowed = max(MIN_BARE, BARE_SPACINGS * (rows.read_end - rows.read_start).sum() // max(1, rows.score.sum()))
+        first = (np.diff(owner, prepend=-1) != 0) | (np.diff(position, prepend=0) > allowed)
         start, end = rows.anchors[[rows.first_anchor, rows.end_anchor - 1], 1].astype(np.int64)
         matched = np.array([rows.contig[owner[first]], position[first], position[np.roll(first, -1)]], np.int64)
         return cls(rows.contig, start, end, rows.clipped_left, rows.clipped_right, matched)

@@ -43,7 +43,8 @@ def measure(assembly: Assembly, own: Assembly, survey: Survey, ribosomal: Riboso
     bases, yields = np.array([library.bases for library in libraries]), np.array(list(map(_kmer_yield, libraries)))
     kmer_depth = np.sum([survey.files[row].mean * yields[row] for row in counted], axis=0)
     deep = np.isin(found.contig, np.flatnonzero(kmer_depth >= MIN_KMER_DEPTH))
-    placed = own_bases(survey, counted, reads_of_relatives(kmers, found, deep)) / max(1, bases.sum())
+    of_relatives = reads_of_relatives(kmers, found, deep, max(libraries[row].error_rate or 0 for row in counted))
+    placed = own_bases(survey, counted, of_relatives) / max(1, bases.sum())
     return Findings(
         faults=find_faults(own, survey),
         spectrum=spectrum,

@@ -17,9 +17,13 @@ MIN_NOVEL, NOVEL_SHARE = 2, 0.02
 """A read is of a relative if so many of its sampled k-mers, and this share, are such: about a difference in 1.5 kb."""
 ERROR_MARGIN = 3
 """That share grows by this many times the share of the assembly's k-mers that are wrong, which has the same effect."""
+SHARED_ERRORS = 2
+"""And by this many times the reads' error rate, since noisy reads often make the same error."""
 
 
-def reads_of_relatives(reads: ReadKmers, found: ContigKmers, deep: NDArray[np.bool_]) -> NDArray[np.bool_]:
+def reads_of_relatives(
+    reads: ReadKmers, found: ContigKmers, deep: NDArray[np.bool_], error_rate: float
+) -> NDArray[np.bool_]:
     """For each read that was counted. `deep` marks the assembly's k-mers that the reads would have if right."""
     held = np.zeros(len(reads.counts), bool)
     held[found.row[found.row >= 0]] = True
@@ -30,7 +34,8 @@ def reads_of_relatives(reads: ReadKmers, found: ContigKmers, deep: NDArray[np.bo
     solid = counts[~known] >= np.maximum(MIN_SOLID, SOLID_SHARE * usual)[owners[~known]]
     novel = np.bincount(owners[~known][solid], minlength=size)
     wrong = (found.row[deep] < 0).mean() if deep.any() else 0.0
-    return novel >= np.maximum(MIN_NOVEL, (NOVEL_SHARE + ERROR_MARGIN * wrong) * (novel + shared))
+    share = NOVEL_SHARE + ERROR_MARGIN * wrong + SHARED_ERRORS * error_rate
+    return novel >= np.maximum(MIN_NOVEL, share * (novel + shared))
 
 
 def own_bases(survey: Survey, counted: list[int], of_relatives: NDArray[np.bool_]) -> NDArray[np.float64]:
