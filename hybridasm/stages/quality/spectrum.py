@@ -15,8 +15,9 @@ from hybridasm.sequence.bases import UNKNOWN, Sequences
 
 K = 31
 SAMPLE = 1 << 23
-MAX_SAMPLING = 1024
-"""One k-mer in so many is sampled that the reads give about SAMPLE, but a genome must keep a thousand or so."""
+MIN_SAMPLING, MAX_SAMPLING = 64, 1024
+"""One k-mer in so many is sampled that the reads give about SAMPLE, within limits: a denser sample tells no more,
+and a genome must keep a thousand or so."""
 BATCH = 1 << 22
 """Bases per task."""
 MAX_COPIES = 3
@@ -50,7 +51,7 @@ class ContigKmers(NamedTuple):
 
 def count_read_kmers(files: list[tuple[ReadStore, StoredFile]], workers: Workers) -> ReadKmers:
     bases = sum(int(store.offsets[file.end] - store.offsets[file.first]) for store, file in files)
-    sampling = min(MAX_SAMPLING, 1 << (bases // SAMPLE).bit_length())
+    sampling = min(MAX_SAMPLING, max(MIN_SAMPLING, 1 << (bases // SAMPLE).bit_length()))
     tasks = [
         (store, file.first + first, file.first + end)
         for store, file in files
