@@ -182,3 +182,25 @@ def test_bad_settings_are_refused(options):
 def test_a_library_takes_two_files(tmp_path, capsys, words):
     assert main(["assemble", "-o", str(tmp_path), *words.split()]) == 2
     assert "takes two files" in capsys.readouterr().err
+
+
+@pytest.mark.usefixtures("_buffers")
+@pytest.mark.parametrize("files", [1, 2])
+def test_damaged_pairs_are_refused_or_stay_true_mates(tmp_path, files):
+    rng, refused = random.Random(files), 0
+    reads = ["".join(rng.choices("AC", k=40)) for _ in range(12)]
+    for _ in range(150):
+        parts = [entries(reads)[mate::files] for mate in range(files)]
+        for _ in range(rng.randint(0, 2)):
+            part = rng.choice(parts)
+            at = rng.randrange(len(part))
+            cut = rng.randrange(len(part[at]) + 1)
+            part[at : at + 1] = rng.choice([[], [part[at][:cut]], [part[at] + b"\n"], [part[at][:cut] + b"\xff\n"]])
+        try:
+            found = stored(tmp_path, library(tmp_path, Kind.PE, *parts))
+        except InputError:
+            refused += 1
+        else:
+            assert len(found) >= len(reads) - 2
+            assert set(zip(found[::2], found[1::2], strict=True)) <= set(zip(reads[::2], reads[1::2], strict=True))
+    assert 40 < refused < 120

@@ -4,10 +4,16 @@ from pathlib import Path
 from typing import NamedTuple
 
 from hybridasm.formats.blocks import BASES_START, RECORD_START
-from hybridasm.formats.records import BAM, Records, decode_block
+from hybridasm.formats.records import BAM, Records, decode_block, record_error
 from hybridasm.formats.streams import Source
 from hybridasm.runtime.errors import InputError
 from hybridasm.sequence.bases import Sequences
+
+MAX_SEQUENCES = 100_000_000
+"""Below the 2^27 that are left for a contig's number where it shares a word with a position."""
+
+MAX_BASES = 40_000_000_000
+"""The index by which long reads are placed counts minimizers in 32 bits, and takes up to one in ten bases."""
 
 
 class NamedSequences(NamedTuple):
@@ -23,10 +29,17 @@ def read_contigs(path: Path) -> NamedSequences:
     records = Records(Source(path))
     if records.format is BAM:
         raise InputError(f"{records.source.name}: this is BAM. Give contigs as FASTA.")
-    headers, parts = [], []
+    headers, parts, bases = [], [], 0
     for block in records.blocks():
         for start, end in block.spans[:, [RECORD_START, BASES_START]].tolist():
             headers.append(block.data[start + 1 : end].tobytes().strip().decode(errors="backslashreplace"))
         batch = decode_block(block, records.format, records.source.name)
         parts.append(Sequences(batch.codes, batch.offsets))
+        bases += len(batch.codes)
+        if len(headers) > MAX_SEQUENCES or bases > MAX_BASES:
+            fault = (
+                f"an assembly may have {MAX_SEQUENCES:,} sequences and {MAX_BASES:,} bases, and this is over the "
+                "limit. Check that the file holds contigs, not reads, or leave out the shortest."
+            )
+            raise record_error(records.source.name, min(len(headers) - 1, MAX_SEQUENCES), fault)
     return NamedSequences(headers, Sequences.join(parts))

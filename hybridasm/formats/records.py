@@ -144,7 +144,7 @@ def _frame(chunks: Iterator[bytes], format: Format) -> Iterator[tuple[Bytes, Spa
         if len(data) >= MAX_RECORD_BYTES:
             raise Unreadable(
                 f"this record is over the limit of {MAX_RECORD_BYTES:,} bytes. "
-                "No read is that long: check that the file holds reads and kept its line ends."
+                "No read or microbial contig is that long: check that the file kept its line ends."
             )
 
 

@@ -11,7 +11,7 @@ from pathlib import Path
 import numpy as np
 
 from hybridasm.formats.blocks import Batch
-from hybridasm.formats.records import FASTQ, Records
+from hybridasm.formats.records import FASTQ, Records, record_error
 from hybridasm.formats.streams import STANDARD_INPUT, Source, cannot_read
 from hybridasm.reads import store
 from hybridasm.reads.kinds import Kind, ReadFile
@@ -26,6 +26,12 @@ from hybridasm.sequence.bases import Sequences
 
 SAMPLE = 32_000_000
 """Bases by which a file is judged: enough for reads of a metagenome's commoner genomes to overlap."""
+
+MAX_LONG_READS = 2_000_000_000
+"""In one run. The store has no limit, but later stages pack a long read's number into 31 bits."""
+
+MAX_UNKNOWN_SHARE = 0.5
+"""Of a file's bases. No instrument leaves so many uncalled, so the file was masked or its run failed."""
 
 Admit = Callable[[str, Kind, Batch], None]
 """Given a file's name, its kind and its first reads, may refuse it with an error."""
@@ -106,11 +112,15 @@ def _add_file(
         sample, batches = _peek(batches)
         admit(source.name, file.kind, sample)
         del sample
-    first, start = writer.reads, writer.bases
+    first, start, unknown = writer.reads, writer.bases, 0
     levels = LevelWriter(track)
     label = f"Reading {Path(source.name).name}"
     for packed, qualities in workers.map(_pack_batch, batches, records.format is FASTQ):
+        if writer.reads + len(packed.ends) > MAX_LONG_READS:
+            fault = f"this is over the limit of {MAX_LONG_READS:,} long reads in a run. Filter out the shortest."
+            raise record_error(source.name, MAX_LONG_READS - first, fault)
         writer.append(packed)
+        unknown += int(np.sum(packed.unknown_runs[1::2] - packed.unknown_runs[::2]))
         levels.add(qualities, packed.bases.length)
         workers.report(label, source.position, source.size)
     workers.report(label, source.position, source.position)
@@ -118,4 +128,6 @@ def _add_file(
     reads, bases = writer.reads - first, writer.bases - start
     form = records.format.name + (", taken as Phred+64" if levels.is_phred64 else "")
     log.info("%s: %s reads, %s bases (%s)", source.name, f"{reads:,}", f"{bases:,}", form)
+    if unknown > MAX_UNKNOWN_SHARE * bases:
+        log.warning("%s: %.0f%% of its bases are N. Check the step that wrote it.", source.name, 100 * unknown / bases)
     return StoredFile(source.name, file.kind, first, writer.reads, has_qualities)

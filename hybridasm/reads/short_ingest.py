@@ -31,6 +31,9 @@ MAX_READ_LENGTH = 1000
 SAMPLE_RECORDS = 20_000
 """The first reads of a file, whose qualities tell its encoding: enough to get past the bad edge of a flow cell."""
 
+MIN_MEAN_LENGTH = 24
+"""Bases after trimming. A shorter read holds no k-mer of the first graph."""
+
 _ORPHANS = "orphans"
 
 log = logging.getLogger("hybridasm")
@@ -146,5 +149,7 @@ def _log_library(files: Sequence[_File], kind: Kind, reads: int, bases: int, cou
         ", taken as Phred+64" if any(file.zero == PHRED64 for file in files) else "",
         ", ".join(f"{count:,} {cause}" for cause, count in counts.items()),
     )
+    if (mean := bases / (reads - orphans)) < MIN_MEAN_LENGTH:
+        log.warning("%s: the reads have %.0f bases on average after trimming, too few to use. Check them.", name, mean)
     if orphans:
         log.warning("%s: %s reads are not next to a mate of their name. They are used singly.", name, f"{orphans:,}")
