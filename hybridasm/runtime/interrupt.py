@@ -26,19 +26,48 @@ def prompt_interrupt() -> Iterator[None]:
     if not in_main_thread or signal.getsignal(signal.SIGINT) is not signal.default_int_handler:
         yield
         return
-    deadline = threading.Timer(GRACE_SECONDS, _leave)
+    interrupted = False
 
     def interrupt(*_: object) -> None:
+        nonlocal interrupted
+        interrupted = True
         signal.signal(signal.SIGINT, lambda *_: _leave())
-        deadline.start()
         raise KeyboardInterrupt
 
     signal.signal(signal.SIGINT, interrupt)
     try:
+        with _deadline():
+            yield
+    except Exception as error:
+        # Compiled code and imports that are interrupted raise errors of their own.
+        if interrupted:
+            raise KeyboardInterrupt from error
+        raise
+    finally:
+        signal.signal(signal.SIGINT, signal.default_int_handler)
+
+
+@contextmanager
+def _deadline() -> Iterator[None]:
+    """A handler runs only once the main thread leaves its kernel, so another thread listens for the signal itself."""
+    reader, writer = os.pipe()
+    os.set_blocking(writer, False)
+    ended = threading.Event()
+
+    def watch() -> None:
+        with open(reader, "rb", buffering=0) as signals:
+            while number := signals.read(1):
+                if number[0] == signal.SIGINT and not ended.wait(GRACE_SECONDS):
+                    _leave()
+
+    threading.Thread(target=watch, name="hybridasm-interrupt", daemon=True).start()
+    earlier = signal.set_wakeup_fd(writer, warn_on_full_buffer=False)
+    try:
         yield
     finally:
-        deadline.cancel()
-        signal.signal(signal.SIGINT, signal.default_int_handler)
+        ended.set()
+        signal.set_wakeup_fd(earlier)
+        os.close(writer)
 
 
 def _leave() -> None:
