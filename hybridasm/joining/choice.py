@@ -28,6 +28,8 @@ REPEAT_DEPTH = 1.55
 """A scaffold this many times as deep as its longer neighbours is a repeat."""
 MAX_REPEAT = 30_000
 """Bases. A longer scaffold is never set aside as a whole."""
+LASTING_REPEAT = 10_000
+"""Bases. A longer one is judged anew in each round: unique sequence can fork by one false link."""
 MIN_CIRCLE = 1000
 """Bases. A shorter one is the unit of a tandem repeat."""
 MAX_NEIGHBOURS = 16
@@ -111,7 +113,7 @@ def _decide(
             break
         set_aside.append(bundles.where(touched))
         anchors &= ~repeats
-        were_repeats = were_repeats | repeats[layout.oriented[::2] >> 1]
+        were_repeats = were_repeats | (repeats & (layout.lengths <= LASTING_REPEAT))[layout.oriented[::2] >> 1]
 
     touched |= (bundles.left == bundles.right ^ 1) & (layout.lengths[bundles.left >> 1] + bundles.gap < MIN_CIRCLE)
     verdicts = np.where(touched, Verdict.REPEAT, test(bundles, layout) if test else Verdict.JOINED)
