@@ -9,6 +9,7 @@ from numpy.typing import NDArray
 from hybridasm.graph.bidirected import Graph
 from hybridasm.graph.junctions import junctions_of
 from hybridasm.graph.spelling import Words
+from hybridasm.runtime.errors import HybridasmError
 from hybridasm.runtime.kernel import kernel
 from hybridasm.runtime.numbering import FULL, Numbering, number_of
 from hybridasm.runtime.ragged import offsets_of
@@ -83,6 +84,8 @@ def count_kminmers(contigs: Strings, reads: Strings, k: int, previous_k: int) ->
             break
         room *= 3
     count = table.numbering.count[0]
+    if count > np.iinfo(at.dtype).max:
+        raise HybridasmError(f"The reads hold {count:,} distinct k'-min-mers, over the limit of 2^31. Lower --density.")
     table.source[known:count] += len(contigs.tokens)
     tokens = np.concatenate([contigs.tokens, reads.tokens])
     forward, backward = np.empty(2 * count, np.uint64), np.empty(2 * count, np.uint64)

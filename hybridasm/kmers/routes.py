@@ -86,7 +86,7 @@ def find_routes(loom: Loom, quests: Quests, threads: Threads, quest_of_read: NDA
     starts[offsets[:-1][found]], ends[offsets[1:][found] - 1] = quests.source_at[found] + 1, quests.target_at[found] + 1
     parts = loom.kmers.text.stretches(steps, starts + loom.kmers.k - 1, ends + loom.kmers.k - 1)
     owners, revisited = owners_of(offsets), ends - starts
-    revisited[np.unique(owners << 40 | steps, return_index=True)[1]] = 0
+    revisited[np.unique(owners << 36 | steps, return_index=True)[1]] = 0
     again = np.bincount(owners, revisited, count).astype(np.int64)
     return Routes(found, Sequences(parts.codes, parts.offsets[offsets]), bare, again)
 

@@ -62,7 +62,7 @@ def cut_unbridged(assembly: Assembly, placed_on: Sequences, placements: Placemen
     spans = _Spans.of(placements, lengths, circular)
     contig, start, end = _repeats(placed_on, circular, scheme)
     at_start, at_end = ~circular[contig] & (start < MAX_HOLE), ~circular[contig] & (end > lengths[contig] - MAX_HOLE)
-    start, end = (contig << 40) + start, (contig << 40) + end
+    start, end = (contig << 36) + start, (contig << 36) + end
     unbridged = ~at_start & ~at_end & ~spans.hold(start - FLANK, end + FLANK)
     inner = np.where(at_start, end, start)
     lone = (at_start != at_end) & (spans.crossing(inner) < MIN_END_READS)
@@ -81,25 +81,25 @@ def cut_unbridged(assembly: Assembly, placed_on: Sequences, placements: Placemen
     cuts = np.concatenate(sites)
     if not len(cuts):
         return assembly
-    pieces = cut_at(assembly, cuts >> 40, cuts & (1 << 40) - 1, Flag.REPEAT_CUT, linked=True)
-    unfounded = np.append(np.where(at_start, contig << 40, start)[lone], hole_starts[wide])
-    return pieces.assembly.take(np.flatnonzero(~np.isin(pieces.parent << 40 | pieces.start, unfounded)))
+    pieces = cut_at(assembly, cuts >> 36, cuts & (1 << 36) - 1, Flag.REPEAT_CUT, linked=True)
+    unfounded = np.append(np.where(at_start, contig << 36, start)[lone], hole_starts[wide])
+    return pieces.assembly.take(np.flatnonzero(~np.isin(pieces.parent << 36 | pieces.start, unfounded)))
 
 
 def _matched(placements: Placements) -> NDArray[np.int64]:
-    return placements.anchors[[placements.first_anchor, placements.end_anchor - 1], 1] + (placements.contig << 40)
+    return placements.anchors[[placements.first_anchor, placements.end_anchor - 1], 1] + (placements.contig << 36)
 
 
 def _holes(spans: _Spans, contigs: Sequences, circular: NDArray[np.bool_]) -> NDArray[np.int64]:
     """The stretches that no read crosses, in contigs that reads mostly cover. Every linear end has a short one."""
-    lengths, owner = contigs.lengths, spans.lows + (1 << 39) >> 40
-    covered = (np.array([spans.lows + MIN_OVERLAP, spans.highs - MIN_OVERLAP]) - (owner << 40)).clip(0, lengths[owner])
+    lengths, owner = contigs.lengths, spans.lows + (1 << 35) >> 36
+    covered = (np.array([spans.lows + MIN_OVERLAP, spans.highs - MIN_OVERLAP]) - (owner << 36)).clip(0, lengths[owner])
     contig, start, end = uncovered(contigs.offsets, owner, *covered)
     at_an_end = ~circular[contig] & ((start == 0) | (end == lengths[contig]))
     kept = (2 * np.bincount(contig, end - start, len(lengths)) < lengths)[contig] & ~(
         at_an_end & (end - start < BARE_END)
     )
-    return (np.array([start, end]) + (contig << 40))[:, kept]
+    return (np.array([start, end]) + (contig << 36))[:, kept]
 
 
 def _contradicted(placements: Placements, spans: _Spans) -> NDArray[np.int64]:

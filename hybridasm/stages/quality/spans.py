@@ -9,7 +9,7 @@ from hybridasm.assembly import Assembly, Circular
 from hybridasm.runtime.kernel import kernel
 from hybridasm.sequence.bases import Sequences, unknown_runs
 
-SHIFT = 40
+SHIFT = 36
 """A place on the axis is its contig, shifted by so many bits, plus its position."""
 
 

@@ -51,7 +51,7 @@ def write_links(named: Named, file: BinaryIO) -> None:
     links, lengths = assembly.candidates, np.append(assembly.sequences.lengths, 0)
     contig = links.places.contig.reshape(-1, 2)
     position = np.minimum(links.places.position.reshape(-1, 2).clip(0) + 1, lengths[contig])
-    keys = np.where(contig < 0, len(names), contig) << 40 | position
+    keys = np.where(contig < 0, len(names), contig) << 36 | position
     flipped = (keys[:, 1] < keys[:, 0])[:, None]
     contig, position, keys = (np.where(flipped, column[:, ::-1], column) for column in (contig, position, keys))
     order = np.lexsort((keys[:, 1], keys[:, 0]))
