@@ -28,12 +28,12 @@ class Flag(IntFlag):
     """An end was cut where the depth of the short reads' k-mers changes."""
     REPEAT_COPY = 4
     """A copy of another contig, made for a second bin whose reads lead into it."""
-    MIXTURE = 1 << 16
-    """Its reads are of several strains that could not be assembled apart."""
     FAULT_CUT = 8
     """An end was cut where the reads contradicted the contig."""
     MULTIMER_CUT = 16
     """The circle held several copies of itself, and was trimmed to one."""
+    MIXTURE = 32
+    """Its reads are of several strains that could not be assembled apart."""
 
 
 class Links(NamedTuple):

@@ -1,6 +1,9 @@
 """One round of consensus, a partition of the text at a time."""
 
+from typing import NamedTuple
+
 import numpy as np
+from numpy.typing import NDArray
 
 from hybridasm.consensus.edits import Edits
 from hybridasm.consensus.error_model import ErrorModel
@@ -18,19 +21,33 @@ PARTITION = 250_000
 """Bases of text. At full depth their reads and qualities take about 20 MB."""
 
 
-def find_corrections(layout: Layout, store: ReadStore, model: ErrorModel, guarded: bool, workers: Workers) -> Edits:
-    """What the reads would change in the contigs. See `vote` for `guarded`."""
+class Corrections(NamedTuple):
+    edits: Edits
+    """What the reads would change in the contigs."""
+    mixed_sites: NDArray[np.int64]
+    """For each contig, at how many places a common second strain differs from it."""
+
+
+def find_corrections(
+    layout: Layout, store: ReadStore, model: ErrorModel, guarded: bool, workers: Workers
+) -> Corrections:
+    """See `vote` for `guarded`."""
     starts = range(0, len(layout.text.codes), PARTITION)
-    return Edits.join(workers.map(_correct_partition, starts, layout, store, model, guarded, label="Polishing"))
+    parts = list(workers.map(_correct_partition, starts, layout, store, model, guarded, label="Polishing"))
+    sites = np.concatenate([np.empty(0, np.int64), *(sites for _, sites in parts)])
+    mixed = np.diff(np.searchsorted(sites, layout.text.offsets))
+    return Corrections(Edits.join(edits for edits, _ in parts), mixed)
 
 
-def _correct_partition(start: int, layout: Layout, store: ReadStore, model: ErrorModel, guarded: bool) -> Edits:
+def _correct_partition(
+    start: int, layout: Layout, store: ReadStore, model: ErrorModel, guarded: bool
+) -> tuple[Edits, NDArray[np.int64]]:
+    """The edits, and the places in the text where reads of another strain differ."""
     origin = max(start - MARGIN, 0)
     pile = pile_up(layout, origin, start + PARTITION + MARGIN, store)
     pile = pile.keeping(pile.divergence() <= model.max_divergence[pile.lanes])
     windows = find_windows(pile)
-    if not guarded:
-        silence_other_strains(pile, windows)
+    sites = origin + (windows.start[:0] if guarded else silence_other_strains(pile, windows))
     prefer_hifi(pile, windows)
     silence_other_structures(windows, GUARDED_SHARE if guarded else DRAFT_STRAIN_SHARE)
     verdicts = vote(pile, windows, model, guarded)
@@ -45,7 +62,7 @@ def _correct_partition(start: int, layout: Layout, store: ReadStore, model: Erro
     for changed, bases in ((by_vote, voted), (by_poa, Sequences.of(respelt.values()))):
         in_text = Edits(np.zeros_like(changed), windows.start[changed] + origin, windows.end[changed] + origin, bases)
         parts.append(_on_contigs(in_text, layout, start))
-    return Edits.join(parts)
+    return Edits.join(parts), sites[(sites >= start) & (sites < start + PARTITION)]
 
 
 def _on_contigs(edits: Edits, layout: Layout, partition_start: int) -> Edits:

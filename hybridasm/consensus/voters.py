@@ -12,6 +12,8 @@ MIN_STRAIN_READS = 3
 """For each allele of a site that tells strains apart. Two reads share an error too often."""
 DRAFT_STRAIN_SHARE = 1 / 3
 """The contig follows the draft's allele if this share of the reads has it, and the commoner one otherwise."""
+MIXTURE_SHARE = 0.2
+"""Of a site's reads: a second allele this common is worth telling the user of."""
 MIN_LINKED_SITES = 2
 """At which a read must side with the other strain. At one it may be in error."""
 MAX_SLIP = 2
@@ -27,13 +29,15 @@ MIN_HIFI_READS = 2
 _HIFI = int(Kind.HIFI)
 
 
-def silence_other_strains(pile: Pile, windows: Windows) -> None:
-    """Silence the reads that side against the contig at linked sites."""
-    sides = np.zeros((2, len(pile.lanes)), np.int64)
-    _count_sides(pile.lanes, windows, Tally.room_for(windows), sides[0], sides[1])
+def silence_other_strains(pile: Pile, windows: Windows) -> NDArray[np.int64]:
+    """Silence the reads that side against the contig at linked sites. Returns where a common second strain differs."""
+    sides, minor_share = np.zeros((2, len(pile.lanes)), np.int64), np.zeros(len(windows.start))
+    _count_sides(pile.lanes, windows, Tally.room_for(windows), sides[0], sides[1], minor_share)
     foreign = (sides[1] >= MIN_LINKED_SITES) & (sides[1] > sides[0])
-    if foreign.any():
-        windows.allele[foreign[windows.piece]] = UNREADABLE
+    if not foreign.any():
+        return windows.start[:0]
+    windows.allele[foreign[windows.piece]] = UNREADABLE
+    return windows.start[minor_share >= MIXTURE_SHARE]
 
 
 def silence_other_structures(windows: Windows, close_share: float) -> None:
@@ -61,7 +65,12 @@ def beyond_slip(length: int, other_length: int) -> bool:
 
 @kernel
 def _count_sides(
-    lanes: NDArray[np.int64], windows: Windows, tally: Tally, agreed: NDArray[np.int64], opposed: NDArray[np.int64]
+    lanes: NDArray[np.int64],
+    windows: Windows,
+    tally: Tally,
+    agreed: NDArray[np.int64],
+    opposed: NDArray[np.int64],
+    minor_share: NDArray[np.float64],
 ) -> None:
     for window in range(len(windows.start)):
         if tally_alleles(windows, window, tally) < 2 or tally.reads[1] < MIN_STRAIN_READS:
@@ -73,8 +82,8 @@ def _count_sides(
         own, other = windows.allele[major], windows.allele[minor]
         if _may_be_strand_error(lanes, windows, window, own) or _may_be_strand_error(lanes, windows, window, other):
             continue
-        common_enough = tally.reads[1] >= DRAFT_STRAIN_SHARE * (tally.reads[0] + tally.reads[1])
-        if other == windows.draft_allele[window] and common_enough:
+        minor_share[window] = tally.reads[1] / (tally.reads[0] + tally.reads[1])
+        if other == windows.draft_allele[window] and minor_share[window] >= DRAFT_STRAIN_SHARE:
             own, other = other, own
         for seen in range(windows.offsets[window], windows.offsets[window + 1]):
             agreed[windows.piece[seen]] += windows.allele[seen] == own

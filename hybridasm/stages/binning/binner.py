@@ -99,7 +99,7 @@ def _candidates(
     linked = linked[:, 0] << 32 | linked[:, 1]
     keys = np.sort(np.append(seekers[:, None] << 32 | _nearest(groups.features, seekers, targets), linked))
     keys = keys[(np.diff(keys, prepend=-1) != 0) & (keys >> 32 != keys & 0xFFFFFFFF)]
-    odds, bonus = np.empty(len(keys)), LINK_ODDS * np.isin(keys, linked)
+    odds, bonus = np.empty(len(keys)), np.where(np.isin(keys, linked), LINK_ODDS, 0.0)
     kinships(groups.features, keys >> 32, groups.features, keys & 0xFFFFFFFF, odds)
     return np.column_stack([keys >> 32, keys & 0xFFFFFFFF]), odds + bonus, bonus
 

@@ -5,7 +5,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from hybridasm.assembly import Assembly, Circular
+from hybridasm.assembly import Assembly, Circular, Flag
 from hybridasm.consensus.corrections import find_corrections
 from hybridasm.consensus.edits import apply_edits
 from hybridasm.consensus.error_model import measure_errors
@@ -23,6 +23,9 @@ DRAFT_RIVAL_SHARE = 0.35
 DRAFT_SAMPLES = 8
 SAMPLES = 32
 """Stretches on which errors are measured. The draft's own errors blur the first measurement, so it can be rough."""
+MIN_MIXED_SITES, MIXED_RATE = 10, 2e-4
+"""A contig is a mixture with this many sites at which strains differ, and this many per base. The copies of a
+genome's own repeats give far fewer."""
 
 log = logging.getLogger("hybridasm")
 
@@ -40,13 +43,15 @@ def polish(assembly: Assembly, store: ReadStore, sketch: Sketch, scheme: Scheme,
 
     placements = place_with_rivals(contigs, circular, sketch, read_lengths, scheme, workers, DRAFT_RIVAL_SHARE)
     layout = lay_out(contigs, circular, placements, store.kinds)
-    first = find_corrections(layout, store, measure_errors(layout, store, DRAFT_SAMPLES, workers), True, workers)
+    first, _ = find_corrections(layout, store, measure_errors(layout, store, DRAFT_SAMPLES, workers), True, workers)
     contigs = apply_edits(contigs, first)
 
     placements = place_with_rivals(contigs, circular, sketch, read_lengths, scheme, workers)
     placements = settle_ties(placements, contigs, store, workers)
     layout = lay_out(contigs, circular, placements, store.kinds)
-    second = find_corrections(layout, store, measure_errors(layout, store, SAMPLES, workers), False, workers)
+    second, mixed_sites = find_corrections(
+        layout, store, measure_errors(layout, store, SAMPLES, workers), False, workers
+    )
     log.info("Polishing changed %d places, then %d", len(first.start), len(second.start))
 
     join_reads = count_join_reads(placements, contigs.lengths, read_lengths)
@@ -59,5 +64,7 @@ def polish(assembly: Assembly, store: ReadStore, sketch: Sketch, scheme: Scheme,
         depth=placements.depth(contigs.lengths),
         circular=np.where(circular, closure, Circular.NO).astype(np.int8),
         join_reads=join_reads,
+        flags=assembly.flags
+        | Flag.MIXTURE * (mixed_sites >= np.maximum(MIN_MIXED_SITES, MIXED_RATE * contigs.lengths)),
     )
     return cut_unbridged(polished, contigs, placements, scheme)
