@@ -27,9 +27,12 @@ def assemble(
     depth_long: Paths = (),
     bins: StrPath | None = None,
     threads: int | None = None,
+    memory: float | None = None,
+    scheduler: str | None = None,
     tmp_dir: StrPath | None = None,
     keep_work: bool = False,
     stop_after: str | None = None,
+    collapse_strains: bool = False,
     **advanced: Any,
 ) -> Result:
     """Assemble reads into the folder `out`, as `hybridasm assemble` does.
@@ -58,9 +61,12 @@ def assemble(
         depth_long=depth_long,
         bins=bins,
         threads=threads,
+        memory=memory,
+        scheduler=scheduler,
         tmp_dir=tmp_dir,
         keep_work=keep_work,
         stop_after=stop_after,
+        collapse_strains=collapse_strains,
         **advanced,
     )
     from hybridasm.runner import run
@@ -85,6 +91,8 @@ def evaluate(
     depth_long: Paths = (),
     bins: StrPath | None = None,
     threads: int | None = None,
+    memory: float | None = None,
+    scheduler: str | None = None,
     tmp_dir: StrPath | None = None,
     keep_work: bool = False,
 ) -> Evaluation:
@@ -110,6 +118,8 @@ def evaluate(
         depth_long=depth_long,
         bins=bins,
         threads=threads,
+        memory=memory,
+        scheduler=scheduler,
         tmp_dir=tmp_dir,
         keep_work=keep_work,
     )

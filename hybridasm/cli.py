@@ -130,6 +130,10 @@ _read_options = _together(
 _machine_options = _together(
     _threads_option,
     click.option(
+        "--memory", type=float, metavar="GB", help="Gigabytes to aim for. Default: what this process may use."
+    ),
+    click.option("--scheduler", metavar="ADDRESS", help="A Dask scheduler whose workers see the same files."),
+    click.option(
         "--tmp-dir", metavar="FOLDER", help="Where to keep the packed reads. Default: work/ in the output folder."
     ),
     click.option("--keep-work", is_flag=True, help="Keep the checkpoints after a successful run."),
@@ -147,6 +151,7 @@ def hybridasm() -> None:
 @_read_options
 @click.option("--contigs", metavar="FILE", help="Start from these contigs instead of assembling.")
 @click.option("--bins", metavar="FILE", help="Your own table of contig and bin, for --contigs.")
+@click.option("--collapse-strains", is_flag=True, help="Keep one genome of each species.")
 @_machine_options
 @click.option("--stop-after", type=click.Choice(STOPS), help="Write the outputs that exist after this stage, and stop.")
 @_version_option

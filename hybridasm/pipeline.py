@@ -44,6 +44,7 @@ from hybridasm.stages.quality.ribosomal import measure_ribosomal
 from hybridasm.stages.report.names import Named
 from hybridasm.stages.report.outputs import assembly_of, evaluation_writers, output_writers
 from hybridasm.stages.report.statistics import Totals
+from hybridasm.stages.scaffold.collapse import collapse_strains
 from hybridasm.stages.scaffold.edges import correct_edges
 from hybridasm.stages.scaffold.given import Given, read_given
 from hybridasm.stages.scaffold.merging import merge_contigs
@@ -119,7 +120,7 @@ def plan(settings: Settings, checkpoints: Checkpoints, workers: Workers) -> Plan
         )
         contigs = stage("contigs", _improve, [given], edge_ratio)
     elif sources.short:
-        from_long = sources.long and _plan_long_contigs(sources, settings, checkpoints, workers)
+        from_long = _plan_long_contigs(sources, settings, checkpoints, workers) if sources.long else None
         from_short = checkpoints.stage(
             "disentangle",
             lambda store, graph: disentangle(graph, store, not settings.short.no_disentangle, workers),
@@ -131,6 +132,11 @@ def plan(settings: Settings, checkpoints: Checkpoints, workers: Workers) -> Plan
     else:
         contigs = _plan_long_contigs(sources, settings, checkpoints, workers)
     scaffolds = stage("scaffolds", _scaffold, [contigs], settings.scaffolds)
+    if settings.collapse_strains:
+        before = contigs if settings.stop_after == "contigs" else scaffolds
+        contigs = scaffolds = stage(
+            "one strain", lambda run, strains: _measure(run, collapse_strains(strains)), [before]
+        )
     samples = _plan_stores("depth ", settings.depth_libraries, settings.depth_files, False, checkpoints, workers)
     bins = stage("bins", _bin, [scaffolds, *samples], (settings.binning, settings.depth_columns))
 
@@ -313,6 +319,8 @@ def _measure(run: _Context, assembly: Assembly) -> Assembly:
 
 
 def _why_empty(sources: _Sources, settings: Settings) -> str:
+    if settings.contigs:
+        return f"{settings.contigs} has no sequence that is long enough to keep, apart from N."
     if sources.short or not sources.sketched:
         return "too few k-mers were read twice. No genome was sequenced deeply enough."
     minimizers, min_k_prime = np.diff(sources.sketched.value.sketch.offsets), settings.minimizers.min_k_prime

@@ -2,25 +2,33 @@
 
 import logging
 import platform
+from collections.abc import Iterator
+from contextlib import contextmanager, nullcontext
 from pathlib import Path
 from typing import TypeVar
 
 from hybridasm import __version__
-from hybridasm.findings import StageCost
+from hybridasm.assembly import Assembly
+from hybridasm.findings import Findings, StageCost
+from hybridasm.genomes import Genomes
 from hybridasm.pipeline import Plan, plan
 from hybridasm.reads.ingest import check_readable
 from hybridasm.reads.short_ingest import check_libraries
+from hybridasm.reads.strangers import warn_of_strangers, warn_of_unplaced
 from hybridasm.result import Evaluation, Result
 from hybridasm.runtime.checkpoints import Checkpoints
+from hybridasm.runtime.cluster import Cluster
 from hybridasm.runtime.errors import UsageError
 from hybridasm.runtime.log import logging_to_console, logging_to_file
 from hybridasm.runtime.output_folder import OutputFolder
 from hybridasm.runtime.progress import progress_bar
-from hybridasm.runtime.resources import Meter, available_threads
+from hybridasm.runtime.resources import Meter, available_memory, available_threads
 from hybridasm.runtime.workers import Workers
 from hybridasm.settings import Settings
 from hybridasm.stages.report.outputs import ALL_OUTPUTS, EVALUATION_OUTPUTS, assembly_of
 from hybridasm.stages.report.statistics import Totals
+
+GB = 10**9
 
 Outcome = TypeVar("Outcome", bound=Evaluation)
 
@@ -41,13 +49,23 @@ def run(settings: Settings, command: str, outcome: type[Outcome]) -> Outcome:
         log.debug("Command: %s", command)
         log.debug("In %s, with Python %s: %r", Path.cwd(), platform.python_version(), settings)
         checkpoints = Checkpoints(out.work, settings.tmp_dir)
-        with Meter() as meter, progress_bar() as report, Workers(threads, report) as workers:
+        with Meter() as meter, _workers(settings, threads, out.work) as workers:
             counts = _complete(plan(settings, checkpoints, workers), settings, out, command)
         if not settings.keep_work:
             checkpoints.remove()
+        if settings.memory and meter.peak_bytes > settings.memory * GB:
+            log.warning("The run took %.1f GB, more than the %g GB of --memory", meter.peak_bytes / GB, settings.memory)
         result = outcome(out.path, **counts)
         log.info("Done: %s is ready (%s)", result.fasta if isinstance(result, Result) else result.report, meter)
     return result
+
+
+@contextmanager
+def _workers(settings: Settings, threads: int, work: Path) -> Iterator[Workers]:
+    memory = int(settings.memory * GB) if settings.memory else available_memory()
+    cluster = Cluster(settings.scheduler, work / "jobs") if settings.scheduler else nullcontext()
+    with cluster as elsewhere, progress_bar() as report, Workers(threads, report, memory, elsewhere) as workers:
+        yield workers
 
 
 def _complete(stages: Plan, settings: Settings, out: OutputFolder, command: str) -> dict[str, int]:
@@ -65,12 +83,20 @@ def _complete(stages: Plan, settings: Settings, out: OutputFolder, command: str)
     assembly, findings = assembly_of(stages.result.value), stages.last.value
     if not len(assembly):
         log.warning("Nothing was assembled: %s", stages.why_empty())
+    else:
+        _warn_of_other_samples(stages.result.value, findings)
     with Meter() as meter:
         totals = Totals.of(assembly)
         counts = {**totals._asdict(), "faults": len(findings.faults.kind)}
         out.publish(stages.writers(_costs(stages), command), stages.last.key, counts)
     log.info("outputs: %s (%s)", totals, meter)
     return counts
+
+
+def _warn_of_other_samples(result: Assembly | Genomes, findings: Findings) -> None:
+    warn_of_unplaced((library.name, library.placed_share) for library in findings.libraries)
+    if isinstance(result, Genomes):
+        warn_of_strangers(result.depths.names, result.depths.mean, result.assembly.sequences.lengths)
 
 
 def _costs(stages: Plan) -> list[StageCost]:

@@ -1,5 +1,6 @@
 """The options of a run. Each is declared once, here; the command line and the Python API follow."""
 
+import math
 import os
 from collections.abc import Iterable
 from dataclasses import Field, dataclass, field, fields, is_dataclass
@@ -20,6 +21,9 @@ STANDARD_INPUT = Path("-")
 
 STOPS = ("contigs", "scaffolds", "bins")
 """What --stop-after may name, in the order of the run."""
+
+MIN_MEMORY = 0.5
+"""Gigabytes. Python and the compiled kernels take most of that."""
 
 DEPTH_HEADINGS = ("contigName", "contigLen", "totalAvgDepth")
 """The first columns of MetaBAT 2's depth table."""
@@ -178,9 +182,13 @@ class Settings:
     """What `samples` lists. Those files are among the reads above too."""
     threads: int | None = None
     """None is as many as the process may use."""
+    memory: float | None = None
+    """Gigabytes. None is as much as the process may use."""
+    scheduler: str | None = None
     tmp_dir: Path | None = None
     keep_work: bool = False
     stop_after: str | None = None
+    collapse_strains: bool = False
     minimizers: MinimizerSettings = MinimizerSettings()
     short: ShortReadSettings = ShortReadSettings()
     scaffolds: ScaffoldSettings = ScaffoldSettings()
@@ -195,6 +203,9 @@ class Settings:
             raise UsageError("Standard input (-) can be read only once.")
         if self.threads is not None:
             _require_count("threads", self.threads, 1)
+        if self.memory is not None:
+            enough = isinstance(self.memory, Real) and MIN_MEMORY <= self.memory < math.inf
+            _require(enough, "memory", self.memory, f"a number of gigabytes, at least {MIN_MEMORY}")
         _require(self.stop_after in (None, *STOPS), "stop_after", self.stop_after, "one of " + ", ".join(STOPS))
 
     @property

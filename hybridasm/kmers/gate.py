@@ -26,6 +26,8 @@ SAMPLE = 2_000_000
 """Sightings from which the numbers of distinct and repeated junctions are estimated."""
 FILTER_BITS = 10
 """Per distinct junction. With four set in one word, under 1% of first sightings get past."""
+FILTER_SHARE = 0.1
+"""Of the run's memory, the most that the filter takes."""
 LEAK = 0.02
 """The share of the single junctions that the table has room for: twice what should get past the filter."""
 LOAD = 0.7
@@ -51,6 +53,13 @@ class Junctions(NamedTuple):
     slots: NDArray[np.int64]
 
 
+class _Share(NamedTuple):
+    """One of so many equal parts of all junctions."""
+
+    number: int
+    among: int
+
+
 class _Block(NamedTuple):
     """The junctions of some reads, and the ways out of them that those reads take."""
 
@@ -63,26 +72,55 @@ class _Block(NamedTuple):
 
 
 def count_junctions(store: ReadStore, k: int, workers: Workers) -> Junctions:
-    parts = batches(store.offsets, BATCH)
-    distinct, repeated = estimate_distinct(store, parts, k - 1, workers)
+    distinct, repeated = estimate_distinct(store, batches(store.offsets, BATCH), k - 1, workers)
     log.debug("About %d distinct %d-mers, of which %d are repeated", distinct, k - 1, repeated)
+    if not workers.cluster:
+        return _count_share(_Share(0, 1), store, k, distinct, repeated, workers)
+    count = max(1, workers.cluster.threads)
+    shares = [_Share(number, count) for number in range(count)]
+    solid = list(workers.map(_solid_entries, shares, store, k, distinct, repeated, label="Counting k-mers"))
+    junctions = Junctions(k - 1, np.zeros(int(sum(map(len, solid)) / LOAD) + 1, np.int64))
+    while solid:
+        _insert(solid.pop(), junctions.slots)
+    return junctions
+
+
+def _solid_entries(share: _Share, store: ReadStore, k: int, distinct: int, repeated: int) -> NDArray[np.int64]:
+    with Workers() as workers:
+        slots = _count_share(share, store, k, distinct // share.among, repeated // share.among, workers).slots
+    return slots[slots >> TWICE_SHIFT & 255 != 0]
+
+
+def _count_share(share: _Share, store: ReadStore, k: int, distinct: int, repeated: int, workers: Workers) -> Junctions:
+    """If the filter would take too much memory, the reads pass it several times, each for some of the junctions."""
+    parts, words = batches(store.offsets, BATCH), FILTER_BITS * distinct // 64 + 1
+    passes = int(8 * words / (FILTER_SHARE * workers.memory)) + 1 if workers.memory else 1
     room = int((repeated + LEAK * distinct) / LOAD) + 2 * MAX_PROBES
     while True:
-        junctions = Junctions(k - 1, np.zeros(room, np.int64))
-        bloom = np.zeros(FILTER_BITS * distinct // 64 + 1, np.int64)
-        entered = list(workers.map(_admit_batch, parts, store, bloom, junctions, label="Finding repeated k-mers"))
+        junctions, entered = Junctions(k - 1, np.zeros(room, np.int64)), []
+        for number in range(passes):
+            shared = (
+                store,
+                _Share(share.number * passes + number, share.among * passes),
+                np.zeros(words // passes + 1, np.int64),
+            )
+            entered += workers.map(_admit_batch, parts, *shared, junctions, label="Finding repeated k-mers")
         if all(entered) and not junctions.slots.all():  # The search for an absent junction ends at a free slot.
             break
         room *= 2
-    del bloom
-    list(workers.map(_recount_batch, parts, store, junctions, label="Counting k-mers"))
+    del shared
+    list(workers.map(_recount_batch, parts, store, share, junctions, label="Counting k-mers"))
     return junctions
 
 
 def estimate_distinct(store: ReadStore, parts: list[tuple[int, int]], k: int, workers: Workers) -> tuple[int, int]:
     """How many k-mers there are, and how many occur twice or more, from those with the smallest hashes."""
     rate = int(store.offsets[-1]) // SAMPLE + 1
-    sampled = np.sort(np.concatenate([np.empty(0, np.int64), *workers.map(_sample_batch, parts, store, k, rate)]))
+    sampled = np.sort(
+        np.concatenate(
+            [np.empty(0, np.int64), *workers.map(_sample_batch, parts, store, k, rate, label="Sampling k-mers")]
+        )
+    )
     counts = np.diff(np.flatnonzero(np.diff(sampled, prepend=-1, append=-1)))
     return rate * len(counts), rate * int((counts > 1).sum())
 
@@ -104,14 +142,16 @@ def _sample(reads: Sequences, k: int, rate: int, kmers: NDArray[np.int64], sampl
     return count
 
 
-def _admit_batch(part: tuple[int, int], store: ReadStore, bloom: NDArray[np.int64], junctions: Junctions) -> bool:
+def _admit_batch(
+    part: tuple[int, int], store: ReadStore, share: _Share, bloom: NDArray[np.int64], junctions: Junctions
+) -> bool:
     reads = store.sequences(*part)
-    return _admit(reads, _Block.room_for(reads), bloom, junctions)
+    return _admit(reads, share, _Block.room_for(reads), bloom, junctions)
 
 
-def _recount_batch(part: tuple[int, int], store: ReadStore, junctions: Junctions) -> None:
+def _recount_batch(part: tuple[int, int], store: ReadStore, share: _Share, junctions: Junctions) -> None:
     reads = store.sequences(*part)
-    _recount(reads, _Block.room_for(reads), junctions)
+    _recount(reads, share, _Block.room_for(reads), junctions)
 
 
 @kernel
@@ -138,11 +178,32 @@ def _fill_block(reads: Sequences, read: np.int64, length: int, block: _Block) ->
 
 
 @kernel
-def _admit(reads: Sequences, block: _Block, bloom: NDArray[np.int64], junctions: Junctions) -> bool:
+def _keep_share(block: _Block, count: np.int64, share: _Share) -> np.int64:
+    """By a hash other than the table's, so that a share spreads over all of that."""
+    kept = np.int64(0)
+    for at in range(count):
+        key = block.keys[at]
+        block.keys[kept], block.ways[kept] = key, block.ways[at]
+        kept += np.int64(mix(~key - 1) >> np.uint64(40)) * share.among >> 24 == share.number
+    return kept
+
+
+@kernel
+def _insert(entries: NDArray[np.int64], slots: NDArray[np.int64]) -> None:
+    for entry in entries:
+        slot = scaled(mix(entry >> KEY_SHIFT & (1 << 64 - KEY_SHIFT) - 1), len(slots))
+        while slots[slot]:
+            slot = slot + 1 if slot + 1 < len(slots) else 0
+        slots[slot] = entry
+
+
+@kernel
+def _admit(reads: Sequences, share: _Share, block: _Block, bloom: NDArray[np.int64], junctions: Junctions) -> bool:
     """Enter each junction that the filter has seen before. False if the table is too full."""
     keys, slots, read = block.keys, junctions.slots, np.int64(0)
     while read < len(reads.offsets) - 1:
         read, count = _fill_block(reads, read, junctions.length, block)
+        count = _keep_share(block, count, share) if share.among > 1 else count
         passed = 0
         for at in range(count):
             prefetch(bloom, scaled(mix(keys[at + _AHEAD]), len(bloom)))
@@ -186,10 +247,11 @@ def slot_of(slots: NDArray[np.int64], key: int) -> int:
 
 
 @kernel
-def _recount(reads: Sequences, block: _Block, junctions: Junctions) -> None:
+def _recount(reads: Sequences, share: _Share, block: _Block, junctions: Junctions) -> None:
     keys, slots, read = block.keys, junctions.slots, np.int64(0)
     while read < len(reads.offsets) - 1:
         read, count = _fill_block(reads, read, junctions.length, block)
+        count = _keep_share(block, count, share) if share.among > 1 else count
         for at in range(count):
             prefetch(slots, scaled(mix(keys[at + _AHEAD]), len(slots)))
             slot, ways = slot_of(slots, keys[at]), block.ways[at]

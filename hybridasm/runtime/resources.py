@@ -13,6 +13,8 @@ from typing import Self
 
 SAMPLE_SECONDS = 0.1
 """How often a stage's memory is sampled: too seldom to cost time, often enough to see any large array."""
+GRANTED_CORES = ("SLURM_CPUS_PER_TASK", "NSLOTS", "NCPUS", "LSB_DJOB_NUMPROC")
+"""Where Slurm, Grid Engine, PBS and LSF say how many cores a job has. Not every cluster enforces that."""
 
 
 def quiet_blas_threads() -> None:
@@ -22,22 +24,39 @@ def quiet_blas_threads() -> None:
 
 
 def available_threads(root: Path = Path("/")) -> int:
-    """The cores that the process may run on, or fewer if a control group rations its CPU time."""
+    """The cores that the process may run on, or fewer if a control group or a scheduler grants fewer."""
     cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
-    quotas = (_cpu_quota(group) for group in _control_groups(root))
+    quotas = [*map(_cpu_quota, _control_groups(root, "cpu")), *map(_granted, GRANTED_CORES)]
     return min([cores, *(math.ceil(quota) for quota in quotas if quota > 0)])
 
 
-def _control_groups(root: Path) -> Iterator[Path]:
-    """The folders of the process's CPU control groups and of their ancestors, whose limits also bind."""
+def available_memory(root: Path = Path("/")) -> int:
+    """Bytes: the machine's, or fewer if a control group, Slurm or a limit on address space allows fewer."""
+    limits = [os.sysconf("SC_PAGE_SIZE") * os.sysconf("SC_PHYS_PAGES"), resource.getrlimit(resource.RLIMIT_AS)[0]]
+    limits += [_granted("SLURM_MEM_PER_NODE") << 20, _granted("SLURM_MEM_PER_CPU") * available_threads(root) << 20]
+    for group in _control_groups(root, "memory"):
+        for name in ("memory.max", "memory.limit_in_bytes"):
+            with suppress(OSError, ValueError):
+                limits.append(int((group / name).read_text()))
+    return min(limit for limit in limits if limit > 0)
+
+
+def _granted(name: str) -> int:
+    """A number that a scheduler has put in the environment, or 0."""
+    value = os.environ.get(name, "")
+    return int(value) if value.isdecimal() else 0
+
+
+def _control_groups(root: Path, controller: str) -> Iterator[Path]:
+    """The folders of the process's control groups and of their ancestors, whose limits also bind."""
     try:
         memberships = os.fsdecode((root / "proc/self/cgroup").read_bytes()).splitlines()
     except OSError:
         return
     for membership in memberships:
         controllers, _, name = membership.partition(":")[2].partition(":")
-        if not controllers or "cpu" in controllers.split(","):
-            mount = root / "sys/fs/cgroup" / ("cpu" if controllers else "")
+        if not controllers or controller in controllers.split(","):
+            mount = root / "sys/fs/cgroup" / (controller if controllers else "")
             group = Path(name.lstrip("/"))
             yield from (mount / folder for folder in (group, *group.parents))
 

@@ -2,8 +2,9 @@
 
 from collections import deque
 from collections.abc import Callable, Iterable, Iterator, Sized
-from concurrent.futures import Executor, Future, ThreadPoolExecutor
-from typing import Any, Self, TypeVar
+from concurrent.futures import ThreadPoolExecutor
+from copy import copy
+from typing import Any, Protocol, Self, TypeVar
 
 Result = TypeVar("Result")
 Reporter = Callable[[str, int, int | None], None]
@@ -13,13 +14,36 @@ TASKS_AHEAD_PER_THREAD = 2
 """Enough queued work that no thread idles, and few enough results waiting to bound memory."""
 
 
-class Workers:
-    """An executor with ordered results, bounded look-ahead and progress."""
+class Elsewhere(Protocol):
+    """Other machines."""
 
-    def __init__(self, threads: int = 1, report: Reporter | None = None, executor: Executor | None = None) -> None:
-        self.threads = threads
+    @property
+    def threads(self) -> int: ...
+    def map(self, task: Callable[..., Any], parts: Iterable[Any], shared: tuple[Any, ...]) -> Iterator[Any]: ...
+
+
+class Workers:
+    """Threads with ordered results, bounded look-ahead and progress."""
+
+    def __init__(
+        self,
+        threads: int = 1,
+        report: Reporter | None = None,
+        memory: int | None = None,
+        cluster: Elsewhere | None = None,
+    ) -> None:
+        self.threads, self.cluster = threads, cluster
+        self.memory = memory
+        """Bytes that the run may take. No result depends on it."""
         self._report = report
-        self._executor = executor or ThreadPoolExecutor(threads, thread_name_prefix="hybridasm")
+        self._executor = ThreadPoolExecutor(threads, thread_name_prefix="hybridasm")
+
+    @property
+    def local(self) -> "Workers":
+        """The same threads without the cluster, for tasks that write to shared memory."""
+        local = copy(self)
+        local.cluster = None
+        return local
 
     def __enter__(self) -> Self:
         return self
@@ -28,10 +52,17 @@ class Workers:
         self._executor.shutdown(cancel_futures=True)
 
     def map(self, task: Callable[..., Result], parts: Iterable[Any], *shared: Any, label: str = "") -> Iterator[Result]:
-        """Yield `task(part, *shared)` for each part, in order. A labelled job shows progress."""
+        """Yield `task(part, *shared)` for each part, in order.
+
+        A job with a label is a long one: it shows progress, and goes to the cluster if there is one.
+        """
         total = len(parts) if isinstance(parts, Sized) else None
-        for done, future in enumerate(self._submit(task, parts, shared), 1):
-            result = future.result()
+        if label and self.cluster:
+            results = self.cluster.map(task, parts, shared)
+        else:
+            futures = (self._executor.submit(task, part, *shared) for part in parts)
+            results = (future.result() for future in ahead(futures, TASKS_AHEAD_PER_THREAD * self.threads))
+        for done, result in enumerate(results, 1):
             if label:
                 self.report(label, done, total)
             yield result
@@ -41,13 +72,13 @@ class Workers:
         if self._report:
             self._report(label, done, total)
 
-    def _submit(
-        self, task: Callable[..., Result], parts: Iterable[Any], shared: tuple[Any, ...]
-    ) -> Iterator[Future[Result]]:
-        pending: deque[Future[Result]] = deque()
-        for part in parts:
-            pending.append(self._executor.submit(task, part, *shared))
-            if len(pending) > TASKS_AHEAD_PER_THREAD * self.threads:
-                yield pending.popleft()
-        while pending:
+
+def ahead(items: Iterable[Result], count: int) -> Iterator[Result]:
+    """The same items, each drawn so many before it is given."""
+    pending: deque[Result] = deque()
+    for item in items:
+        pending.append(item)
+        if len(pending) > count:
             yield pending.popleft()
+    while pending:
+        yield pending.popleft()
