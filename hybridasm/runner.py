@@ -22,7 +22,7 @@ from hybridasm.runtime.errors import UsageError
 from hybridasm.runtime.log import logging_to_console, logging_to_file
 from hybridasm.runtime.output_folder import OutputFolder
 from hybridasm.runtime.progress import progress_bar
-from hybridasm.runtime.resources import Meter, available_memory, available_threads
+from hybridasm.runtime.resources import Meter, available_memory, available_threads, returning_memory
 from hybridasm.runtime.workers import Workers
 from hybridasm.settings import Settings
 from hybridasm.stages.report.outputs import ALL_OUTPUTS, EVALUATION_OUTPUTS, assembly_of
@@ -64,7 +64,12 @@ def run(settings: Settings, command: str, outcome: type[Outcome]) -> Outcome:
 def _workers(settings: Settings, threads: int, work: Path) -> Iterator[Workers]:
     memory = int(settings.memory * GB) if settings.memory else available_memory()
     cluster = Cluster(settings.scheduler, work / "jobs") if settings.scheduler else nullcontext()
-    with cluster as elsewhere, progress_bar() as report, Workers(threads, report, memory, elsewhere) as workers:
+    with (
+        returning_memory(memory),
+        cluster as elsewhere,
+        progress_bar() as report,
+        Workers(threads, report, memory, elsewhere) as workers,
+    ):
         yield workers
 
 

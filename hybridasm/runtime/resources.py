@@ -1,5 +1,6 @@
 """What the process may use, and what it has used."""
 
+import ctypes
 import math
 import os
 import resource
@@ -7,12 +8,13 @@ import sys
 import threading
 import time
 from collections.abc import Iterator
-from contextlib import suppress
+from contextlib import contextmanager, suppress
 from pathlib import Path
 from typing import Self
 
 SAMPLE_SECONDS = 0.1
 """How often a stage's memory is sampled: too seldom to cost time, often enough to see any large array."""
+TRIM_SECONDS = 0.25
 GRANTED_CORES = ("SLURM_CPUS_PER_TASK", "NSLOTS", "NCPUS", "LSB_DJOB_NUMPROC")
 """Where Slurm, Grid Engine, PBS and LSF say how many cores a job has. Not every cluster enforces that."""
 
@@ -68,6 +70,23 @@ def _cpu_quota(group: Path) -> float:
             quota, period = " ".join((group / name).read_text() for name in names).split()
             return int(quota) / int(period)
     return 0
+
+
+@contextmanager
+def returning_memory(limit: int) -> Iterator[None]:
+    """Above half of the limit, make glibc give back what was freed. It would keep that for reuse, which is faster."""
+    trim, ended = getattr(ctypes.CDLL(None), "malloc_trim", None), threading.Event()
+
+    def watch() -> None:
+        while trim and not ended.wait(TRIM_SECONDS):
+            if 2 * _resident_bytes() > limit:
+                trim(0)
+
+    threading.Thread(target=watch, name="hybridasm-trimmer", daemon=True).start()
+    try:
+        yield
+    finally:
+        ended.set()
 
 
 class Meter:
