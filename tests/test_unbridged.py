@@ -54,11 +54,18 @@ def test_a_circle_is_opened_where_no_read_crosses():
     assert unpacked(result.sequences)[0].find(B[500:] + A[:-500]) >= 0
 
 
-def test_only_the_copy_of_a_repeat_that_no_read_bridges_is_cut_out():
+@pytest.mark.parametrize(("step", "pieces"), [(500, [27_000]), (1200, [12_000, 3000, 12_000])])
+def test_the_last_unbridged_copy_of_a_repeat_stays_if_enough_reads_enter_it(step, pieces):
     genomes = [A + REPEAT + B, C + REPEAT + D]
-    result = checked(genomes, tiled(genomes[0], 6000) + tiled(genomes[1]))
-    assert lengths_near(result, 27_000, 12_000, 3000, 12_000)
-    assert result.flags.tolist() == [0] + [Flag.REPEAT_CUT] * 3
+    result = checked(genomes, tiled(genomes[0], 6000) + tiled(genomes[1], step=step))
+    assert lengths_near(result, 27_000, *pieces)
+
+
+def test_only_the_copies_of_a_repeat_that_no_read_bridges_are_cut_out():
+    genomes = [A + REPEAT + B, C + REPEAT + D, bases(12_000, 5) + REPEAT + bases(12_000, 6)]
+    result = checked(genomes, tiled(genomes[0], 6000) + tiled(genomes[1]) + tiled(genomes[2]))
+    assert lengths_near(result, 27_000, *[12_000, 3000, 12_000] * 2)
+    assert result.flags.tolist() == [0] + [Flag.REPEAT_CUT] * 6
 
 
 def test_a_wrong_way_out_of_a_repeat_is_cut_where_the_longest_reads_go_elsewhere():

@@ -14,9 +14,9 @@ from numpy.typing import NDArray
 from hybridasm.assembly import Assembly, Circular, Flag
 from hybridasm.joining.cutting import cut_at
 from hybridasm.reads.placement import Placements
-from hybridasm.runtime.ragged import owners_of, uncovered
+from hybridasm.runtime.ragged import owners_of, ranges, uncovered
 from hybridasm.sequence.bases import Sequences
-from hybridasm.sequence.minimizers import Scheme, sketch_sequences
+from hybridasm.sequence.minimizers import Scheme, Sketch, sketch_sequences
 
 MIN_REPEAT, MAX_REPEAT = 500, 8000
 """Bases. A longer stretch is shared with another strain, or has reads enough for the graph to judge it."""
@@ -31,6 +31,8 @@ BARE_END = 2500
 """Bases at an end that one noisy read may spell and yet not match."""
 MIN_END_READS = 2
 """That lead into a contig's end which lies elsewhere too. One may be a chimera."""
+MIN_LAST_COPY_READS = 3
+"""Into each end of a repeat's only unbridged copy. With fewer, a further copy may be missing from the assembly."""
 
 log = logging.getLogger("hybridasm")
 
@@ -60,10 +62,13 @@ def cut_unbridged(assembly: Assembly, placed_on: Sequences, placements: Placemen
     """`placed_on` are the contigs before their last few edits."""
     lengths, circular = placed_on.lengths, assembly.circular != Circular.NO
     spans = _Spans.of(placements, lengths, circular)
-    contig, start, end = _repeats(placed_on, circular, scheme)
+    sketch = sketch_sequences(placed_on, scheme)
+    contig, start, end = _repeats(placed_on, circular, sketch)
     at_start, at_end = ~circular[contig] & (start < MAX_HOLE), ~circular[contig] & (end > lengths[contig] - MAX_HOLE)
     start, end = (contig << 36) + start, (contig << 36) + end
     unbridged = ~at_start & ~at_end & ~spans.hold(start - FLANK, end + FLANK)
+    well_entered = np.minimum(spans.crossing(start), spans.crossing(end)) >= MIN_LAST_COPY_READS
+    unbridged &= ~well_entered | _has_open_copy(sketch, start, end, unbridged | at_start | at_end)
     inner = np.where(at_start, end, start)
     lone = (at_start != at_end) & (spans.crossing(inner) < MIN_END_READS)
 
@@ -88,6 +93,17 @@ def cut_unbridged(assembly: Assembly, placed_on: Sequences, placements: Placemen
 
 def _matched(placements: Placements) -> NDArray[np.int64]:
     return placements.anchors[[placements.first_anchor, placements.end_anchor - 1], 1] + (placements.contig << 36)
+
+
+def _has_open_copy(
+    sketch: Sketch, start: NDArray[np.int64], end: NDArray[np.int64], is_open: NDArray[np.bool_]
+) -> NDArray[np.bool_]:
+    """Whether an open stretch recurs in open ones. If reads bridge all its other copies, its flanks have no choice."""
+    places = (owners_of(sketch.offsets) << 36) + sketch.positions
+    firsts = np.searchsorted(places, start)
+    counts = (np.searchsorted(places, end) - firsts) * is_open
+    _, keys, copies = np.unique(sketch.keys[ranges(firsts, counts)] >> 1, return_inverse=True, return_counts=True)
+    return np.bincount(np.repeat(np.arange(len(start)), counts), copies[keys] > 1, len(start)) > 0
 
 
 def _holes(spans: _Spans, contigs: Sequences, circular: NDArray[np.bool_]) -> NDArray[np.int64]:
@@ -117,9 +133,8 @@ def _contradicted(placements: Placements, spans: _Spans) -> NDArray[np.int64]:
     return np.concatenate(sites)
 
 
-def _repeats(contigs: Sequences, circular: NDArray[np.bool_], scheme: Scheme) -> NDArray[np.int64]:
+def _repeats(contigs: Sequences, circular: NDArray[np.bool_], sketch: Sketch) -> NDArray[np.int64]:
     """Rows of contig, start and end. One across a circle's join ends beyond its length."""
-    sketch = sketch_sequences(contigs, scheme)
     ordered = np.sort((sketch.keys >> 1).astype(np.int64) << 32 | np.arange(len(sketch.keys)))
     like_next = np.append(np.diff(ordered >> 32) == 0, False)[: len(ordered)]
     recurring = np.sort(ordered[like_next | np.roll(like_next, 1)] & 0xFFFFFFFF)
