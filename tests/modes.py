@@ -2,8 +2,6 @@
 
 import gzip
 import json
-import subprocess
-import sys
 from functools import cache
 from pathlib import Path
 
@@ -95,9 +93,3 @@ def outputs(folder):
     if "hybridasm_mqc.json" in kept:
         kept["hybridasm_mqc.json"] = list(json.loads(kept["hybridasm_mqc.json"])["data"].values())
     return kept
-
-
-def in_new_process(command, prelude="", **options):
-    script = f"import sys\nfrom hybridasm.cli import main\n{prelude}\nsys.exit(main(sys.argv[1:]))"
-    options = {"cwd": ROOT, **options}
-    return subprocess.run([sys.executable, "-c", script, *command], capture_output=True, text=True, **options)
