@@ -68,10 +68,6 @@ class Paths(NamedTuple):
     offsets: Indices
     circular: NDArray[np.bool_]
 
-    @classmethod
-    def single_steps(cls, count: int) -> "Paths":
-        return cls(2 * np.arange(count), np.arange(count + 1), np.zeros(count, bool))
-
     @property
     def last_steps(self) -> Indices:
         """The oriented unitig with which each oriented walk ends."""

@@ -31,10 +31,6 @@ class Reduced(NamedTuple):
         graph, merged = compact(self.graph.where(kept))
         return Reduced(graph, merged.through(self.paths.where(kept)))
 
-    def rewired(self, graph: Graph) -> "Reduced":
-        """After the same unitigs were given other ends."""
-        return Reduced(graph, self.paths).keep(np.ones(len(graph.size), bool))
-
 
 def simplify(reduced: Reduced, rules: Rules) -> Reduced:
     """Clip tips and pop bubbles until none is left."""

@@ -15,6 +15,7 @@ from hybridasm.graph.kminmers import Kminmers, Strings, count_kminmers
 from hybridasm.graph.rules import Rules
 from hybridasm.graph.spelling import Words, extend, spell
 from hybridasm.graph.support import unsupported_ends
+from hybridasm.runtime.kernel import kernel
 from hybridasm.runtime.ragged import kept_offsets
 from hybridasm.runtime.workers import Workers
 
@@ -166,6 +167,15 @@ def _carry_reads(done: _Round, reads: Strings, next_k: int) -> Strings:
     smoothed[done.disowned] = 0
     at_fork = np.zeros(count, bool)
     at_fork[paths.last_steps[graph.leads_on() & np.repeat(graph.is_linked(), 2)] >> 1] = True
-    crosses = np.diff(kept_offsets(reads.offsets, at_fork[done.nodes.at])) > 0
+    crosses = np.diff(np.searchsorted(np.flatnonzero(_gather(at_fork, done.nodes.at)), reads.offsets)) > 0
     kept = reads._replace(abundance=done.nodes.at).where(crosses & (np.diff(reads.offsets) >= next_k))  # type: ignore[arg-type]
-    return kept._replace(abundance=smoothed[kept.abundance])  # type: ignore[index]
+    return kept._replace(abundance=_gather(smoothed, kept.abundance))
+
+
+@kernel(allocates=True)
+def _gather(values: np.ndarray, indices: np.ndarray) -> np.ndarray:
+    """`values[indices]`, for which numpy would first widen all the indices to 64 bits."""
+    found = np.empty(len(indices), values.dtype)
+    for at in range(len(indices)):
+        found[at] = values[indices[at]]
+    return found

@@ -97,7 +97,8 @@ def _count_share(share: _Share, store: ReadStore, k: int, distinct: int, repeate
     passes = int(8 * words / (FILTER_SHARE * workers.memory)) + 1 if workers.memory else 1
     room = int((repeated + LEAK * distinct) / LOAD) + 2 * MAX_PROBES
     while True:
-        junctions, entered = Junctions(k - 1, np.zeros(room, np.int64)), []
+        junctions = Junctions(k - 1, np.zeros(room, np.int64))
+        entered: list[bool] = []
         for number in range(passes):
             shared = (
                 store,

@@ -3,17 +3,15 @@
 import numpy as np
 from numpy.typing import NDArray
 
+from hybridasm.joining.circles import MIN_JOIN_READS, SMALL_CIRCLE
 from hybridasm.reads.placement import Placements
 
 FLANK = 2000
 """Bases that a read must match on each side of the join: more than a mobile element that could fake it."""
 SHARE_OF_SHORT = 0.25
 """A short read or a small circle cannot give so much, and must give this share of its length."""
-MIN_JOIN_READS = 2
-"""One read may be a chimera."""
-SMALL_CIRCLE = 100_000
 LEAVING_SHARE = 0.25
-"""A circle of up to so many bases is a tandem repeat if this share of its reads, and two, part from it."""
+"""A small circle is a tandem repeat if this share of its reads, and two, part from it."""
 
 
 def often_left(placements: Placements, contig_lengths: NDArray[np.int64]) -> NDArray[np.bool_]:

@@ -10,12 +10,13 @@ from hybridasm.consensus.corrections import find_corrections
 from hybridasm.consensus.edits import apply_edits
 from hybridasm.consensus.error_model import measure_errors
 from hybridasm.consensus.layout import lay_out
+from hybridasm.joining.circles import MIN_JOIN_READS
 from hybridasm.reads.placement import place_with_rivals
 from hybridasm.reads.store import ReadStore
 from hybridasm.reads.ties import settle_ties
 from hybridasm.runtime.workers import Workers
 from hybridasm.sequence.minimizers import Scheme, Sketch
-from hybridasm.stages.polish.joins import MIN_JOIN_READS, count_join_reads, often_left
+from hybridasm.stages.polish.joins import count_join_reads, often_left
 from hybridasm.stages.polish.unbridged import cut_unbridged
 
 DRAFT_RIVAL_SHARE = 0.35

@@ -80,11 +80,12 @@ def _correct_batch(part: tuple[int, int], reads: Reads, carriers: Carriers, long
     )
     room = SITES_PER_MINIMIZER * (offsets[-1] - offsets[0]) + len(sites.token)
     dtypes = (np.uint32, np.int32, np.bool_, np.int64, np.int64, np.uint32)
-    output = _Output(*(np.empty(room, dtype) for dtype in dtypes), np.zeros(3, np.int64))  # type: ignore[call-arg]
+    columns = [np.empty(room, dtype) for dtype in dtypes]
+    output = _Output(*columns, np.zeros(3, np.int64))  # type: ignore[call-arg]
     _correct(reads, part[0], part[1], carriers, scratch, output)
     tokens, pieces, close_votes = output.filled
     sizes = (tokens, tokens, tokens, pieces, pieces, close_votes)
-    return tuple(column[:size].copy() for column, size in zip(output[:-1], sizes, strict=True))
+    return tuple(column[:size].copy() for column, size in zip(columns, sizes, strict=True))
 
 
 @kernel
