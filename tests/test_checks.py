@@ -176,3 +176,16 @@ def test_spans_count_as_the_obvious_way_does():
     (lows, widths), (low, width) = np.random.default_rng(0).integers(0, 60, (2, 2, 200))
     expected = ((lows <= low[:, None]) & (lows + widths >= (low + width)[:, None])).sum(axis=1)
     assert (Spans.of(lows, lows + widths).holding(low, low + width) == expected).all()
+
+
+def test_mate_pairs_show_a_misjoin_that_paired_ends_span(tmp_path):
+    one, two = (np.insert(random_genome(60_000, seed), 30_000, REPEAT[:700]) for seed in (6, 7))
+    replicons = [Replicon("one", one, 30), Replicon("two", two, 25)]
+    reads = {
+        option: write_reads(tmp_path / option, replicons, kind).reads for option, kind in (("pe", "pe"), ("mp", "mp4k"))
+    }
+    crossed = {"a": np.append(one[:30_000], two[30_000:]), "b": np.append(two[:30_000], one[30_000:])}
+    found = flags(evaluate(tmp_path, crossed, **reads))
+    assert [(name, kind) for name, kind, *_ in found] == [("a", "clipping"), ("b", "clipping")]
+    assert [(start + end) / 2 for *_, start, end in found] == pytest.approx([30_350] * 2, abs=700)
+    assert not flags(evaluate(tmp_path, {"a": one, "b": two}, **reads))

@@ -13,6 +13,9 @@ MIN_CLIPPED = 3
 """Reads. Two chimeras meet by chance."""
 CLIPPED_SHARE = 0.8
 """Of the reads at a place. With fewer, the others show that the contig is one true variant."""
+MIN_OUTVOTING, OUTVOTING_RATIO = 20, 2
+"""Reads on each side whose mates lie elsewhere, and so many for each pair that spans the place. Paired ends span a
+misjoin through a short repeat, and only the far more numerous mate pairs show it."""
 SCATTER = 400
 """Bases between the last matches of long reads that part at one place: errors cost a noisy read a few minimizers."""
 FLANK = 150
@@ -102,7 +105,8 @@ def short_read_breaks(testimony: ShortTestimony) -> Breaks:
     by_reads = by_reads._replace(holding=np.maximum(by_reads.holding, pairs[by_reads.low]))
 
     strays = np.cumsum(testimony.strays, axis=1, dtype=np.int32).min(axis=0)
-    cell = np.flatnonzero((strays >= MIN_CLIPPED) & (pairs == 0))
+    outvoted = (strays >= MIN_OUTVOTING) & (strays >= OUTVOTING_RATIO * pairs)
+    cell = np.flatnonzero((strays >= MIN_CLIPPED) & (pairs == 0) | outvoted)
     cells = Breaks.join([by_reads, Breaks(cell, cell + 1, strays[cell].astype(np.int64), 0 * cell)])
     contig = np.searchsorted(testimony.offsets, cells.low, "right") - 1
     low = on_axis(contig, (cells.low - testimony.offsets[contig]) * CELL)
