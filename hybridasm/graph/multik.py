@@ -115,7 +115,7 @@ def _counted_graph(nodes: Kminmers, reads: Strings, ratio: float) -> Reduced:
     Such k'-min-mers stay where they lie within a unitig: one read then bridges two dead ends that
     have no other candidate.
     """
-    counts = np.append(nodes.reads.astype(np.int32), np.int32(0))[nodes.at]
+    counts = _gather(np.append(nodes.reads.astype(np.int32), np.int32(0)), nodes.at)
     deep = np.diff(kept_offsets(reads.offsets, counts > 1 / ratio if ratio else counts < 0))
     deep_read = 2 * deep > np.diff(kept_offsets(reads.offsets, counts > 0))
     sound = np.ones(len(nodes.reads), np.int64)
@@ -167,7 +167,7 @@ def _carry_reads(done: _Round, reads: Strings, next_k: int) -> Strings:
     smoothed[done.disowned] = 0
     at_fork = np.zeros(count, bool)
     at_fork[paths.last_steps[graph.leads_on() & np.repeat(graph.is_linked(), 2)] >> 1] = True
-    crosses = np.diff(np.searchsorted(np.flatnonzero(_gather(at_fork, done.nodes.at)), reads.offsets)) > 0
+    crosses = np.diff(kept_offsets(reads.offsets, _gather(at_fork, done.nodes.at))) > 0
     kept = reads._replace(abundance=done.nodes.at).where(crosses & (np.diff(reads.offsets) >= next_k))  # type: ignore[arg-type]
     return kept._replace(abundance=_gather(smoothed, kept.abundance))
 

@@ -5,6 +5,9 @@ from itertools import pairwise
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
+WIDENED = 1 << 22
+"""Elements that are summed at a time, since numpy first widens them all to 64 bits."""
+
 
 def offsets_of(lengths: ArrayLike) -> NDArray[np.int64]:
     """The start of each list and, last, the total length."""
@@ -39,8 +42,10 @@ def batches(offsets: NDArray[np.int64], size: int) -> list[tuple[int, int]]:
 def kept_offsets(offsets: NDArray[np.int64], kept: NDArray[np.bool_]) -> NDArray[np.int64]:
     """The offsets of the same lists once only the kept elements remain."""
     lengths = np.zeros(len(offsets) - 1, np.int64)
-    filled = np.flatnonzero(np.diff(offsets))
-    lengths[filled] = np.add.reduceat(kept, offsets[filled], dtype=np.int64)
+    for first, end in batches(offsets, WIDENED):
+        filled = first + np.flatnonzero(np.diff(offsets[first : end + 1]))
+        own = kept[offsets[first] : offsets[end]]
+        lengths[filled] = np.add.reduceat(own, offsets[filled] - offsets[first], dtype=np.int64)
     return offsets_of(lengths)
 
 

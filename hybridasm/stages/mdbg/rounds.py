@@ -36,8 +36,10 @@ def assemble_minimizers(
         settings.abundance_ratio,
         settings.read_filter_ratio,
     )
-    reads = Strings(sketch.keys, np.ones(len(sketch.keys), np.float32), sketch.offsets)
+    rounds = assemble_in_rounds(
+        Strings(sketch.keys, np.ones(len(sketch.keys), np.float32), sketch.offsets), None, method, workers
+    )
     return MinimizerContigs.join(
         MinimizerContigs(*words._replace(lengths=words.lengths - (k - 1) * circular).flat(), circular)
-        for k, words, circular in assemble_in_rounds(reads, None, method, workers)
+        for k, words, circular in rounds
     )

@@ -1,5 +1,6 @@
 """Rewrites each read as the minimizers that its pile votes for."""
 
+from collections import deque
 from typing import NamedTuple
 
 import numpy as np
@@ -60,14 +61,23 @@ def correct_reads(reads: Reads, token_count: int, workers: Workers) -> Corrected
     carriers = index_carriers(reads.sketch, token_count)
     longest = int(np.diff(reads.sketch.offsets).max(initial=0))
     parts = batches(reads.sketch.offsets, BATCH) or [(0, 0)]
-    outputs = workers.map(_correct_batch, parts, reads, carriers, longest, label="Correcting reads")
-    tokens, positions, observed, sizes, sources, close_votes = map(np.concatenate, zip(*outputs, strict=True))
-    excess = np.zeros(token_count // 2)
-    np.add.at(excess, close_votes >> 1, 1.0)
-    np.add.at(excess, tokens >> 1, -UNSTABLE_SHARE)
-    stable = (excess < 0)[tokens >> 1]
-    sketch = Sketch(tokens[stable], positions[stable], kept_offsets(offsets_of(sizes), stable))
-    return CorrectedReads(sketch, observed[stable], sources)
+    outputs, excess = deque[tuple[np.ndarray, ...]](), np.zeros(token_count // 2)
+    for output in workers.map(_correct_batch, parts, reads, carriers, longest, label="Correcting reads"):
+        np.add.at(excess, output[-1] >> 1, 1.0)
+        np.add.at(excess, output[0] >> 1, -UNSTABLE_SHARE)
+        outputs.append(output[:-1])
+    del carriers
+    columns: list[list[np.ndarray]] = [[] for _ in outputs[0]]
+    while outputs:  # Each part is freed as soon as it is copied.
+        tokens, positions, observed, sizes, sources = outputs.popleft()
+        stable = excess[tokens >> 1] < 0
+        sizes = np.diff(kept_offsets(offsets_of(sizes), stable))
+        for column, part in zip(
+            columns, (tokens[stable], positions[stable], observed[stable], sizes, sources), strict=True
+        ):
+            column.append(part)
+    tokens, positions, observed, sizes, sources = (np.concatenate(columns.pop(0)) for _ in range(len(columns)))
+    return CorrectedReads(Sketch(tokens, positions, offsets_of(sizes)), observed, sources)
 
 
 def _correct_batch(part: tuple[int, int], reads: Reads, carriers: Carriers, longest: int) -> tuple[np.ndarray, ...]:
