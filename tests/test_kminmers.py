@@ -6,8 +6,8 @@ import numpy as np
 import pytest
 from tokens import contigs_of, flipped, matches_of, packed, run
 
-from hybridasm.stages.mdbg import matches
 from hybridasm.graph.kminmers import Strings, count_kminmers
+from hybridasm.stages.mdbg import matches
 
 
 def random_words(rng, count, shortest=0):
