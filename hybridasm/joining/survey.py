@@ -95,7 +95,8 @@ class Surveyor:
         self._last: tuple[tuple[np.ndarray, ...], Survey] | None = None
 
     def survey(self, assembly: Assembly, reads: Reads) -> Survey:
-        shape = (*assembly.sequences, (assembly.circular != Circular.NO) & bool(reads.long))
+        circular = (assembly.circular != Circular.NO) & bool(reads.long)
+        shape: tuple[np.ndarray, ...] = assembly.sequences.codes, assembly.sequences.offsets, circular
         if self._last is None or not all(np.array_equal(*pair) for pair in zip(self._last[0], shape, strict=True)):
             self._last = None
             self._last = shape, survey_reads(assembly, reads, self.workers)
