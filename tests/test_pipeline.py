@@ -84,7 +84,9 @@ class Stages:
         return Ribosomal.without_otus(Genes.none(), "")
 
     def measure(self, *_):
-        return Findings._make([None] * len(Findings._fields))._replace(faults=Faults.none(), missing_share=0.0)
+        return Findings._make([None] * len(Findings._fields))._replace(
+            faults=Faults.none(), missing_share=0.0, libraries=[]
+        )
 
 
 @pytest.fixture
