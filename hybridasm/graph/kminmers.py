@@ -87,7 +87,7 @@ def count_kminmers(contigs: Strings, reads: Strings, k: int, previous_k: int) ->
     if count > np.iinfo(at.dtype).max:
         raise HybridasmError(f"The reads hold {count:,} distinct k'-min-mers, over the limit of 2^31. Lower --density.")
     table.source[known:count] += len(contigs.tokens)
-    tokens = np.concatenate([contigs.tokens, reads.tokens])
+    tokens = np.concatenate([contigs.tokens, reads.tokens]) if len(contigs.tokens) else reads.tokens
     forward, backward = np.empty(2 * count, np.uint64), np.empty(2 * count, np.uint64)
     _hash_junctions(tokens, k, top, table, forward, backward)
     graph = Graph(junctions_of(forward, backward), np.ones(count, np.int64), table.abundance[:count])

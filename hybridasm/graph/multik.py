@@ -115,7 +115,7 @@ def _counted_graph(nodes: Kminmers, reads: Strings, ratio: float) -> Reduced:
     Such k'-min-mers stay where they lie within a unitig: one read then bridges two dead ends that
     have no other candidate.
     """
-    counts = _gather(np.append(nodes.reads.astype(np.int32), np.int32(0)), nodes.at)
+    counts = _gather(np.append(nodes.reads.clip(0, 2**16 - 1), 0).astype(np.uint16), nodes.at)
     deep = np.diff(kept_offsets(reads.offsets, counts > 1 / ratio if ratio else counts < 0))
     deep_read = 2 * deep > np.diff(kept_offsets(reads.offsets, counts > 0))
     sound = np.ones(len(nodes.reads), np.int64)

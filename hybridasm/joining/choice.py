@@ -26,6 +26,8 @@ WEAK_RATIO = 0.2
 """A link with at most this share of a conflicting one's support is taken for an artefact."""
 REPEAT_DEPTH = 1.55
 """A scaffold this many times as deep as its longer neighbours is a repeat."""
+SHARED_DEPTH = 1.3
+"""An end that forks is shared if it is this much deeper than a branch, and nearer in ratio to the two together."""
 MAX_REPEAT = 30_000
 """Bases. A longer scaffold is never set aside as a whole."""
 LASTING_REPEAT = 10_000
@@ -118,7 +120,9 @@ def _decide(
     touched |= (bundles.left == bundles.right ^ 1) & (layout.lengths[bundles.left >> 1] + bundles.gap < MIN_CIRCLE)
     verdicts = np.where(touched, Verdict.REPEAT, test(bundles, layout) if test else Verdict.JOINED)
     verdicts[ways.bundle[_to_rare_variants(ways, depth) & (verdicts[ways.bundle] == Verdict.JOINED)]] = Verdict.OUTVOTED
-    standing = np.isin(verdicts, (Verdict.JOINED, Verdict.REPEAT))
+    forks = ways.bundle[_shared_forks(ways, _conflicts(ways, layout.lengths), depth)]
+    verdicts[forks[verdicts[forks] == Verdict.JOINED]] = Verdict.CONFLICT
+    standing = np.isin(verdicts, (Verdict.JOINED, Verdict.REPEAT, Verdict.CONFLICT))
     verdicts[standing] = _choose(bundles.where(standing), verdicts[standing], layout.lengths)
     aside = Bundles.join(set_aside)
     verdicts = np.append(verdicts, np.full(len(aside.gap), Verdict.REPEAT))
@@ -172,6 +176,13 @@ def _to_rare_variants(ways: _Ways, depth: NDArray[np.float64]) -> NDArray[np.boo
     """The ways that are far weaker than their end's best, and lead to something far shallower than it."""
     best = ways.support[np.searchsorted(ways.end, ways.end)]
     return (ways.support <= WEAK_RATIO * best) & (depth[ways.other >> 1] <= WEAK_RATIO * depth[ways.end >> 1])
+
+
+def _shared_forks(ways: _Ways, conflicts: _Conflicts, depth: NDArray[np.float64]) -> NDArray[np.int64]:
+    """The ways out of an end that two genomes share, as its depth shows. Rejecting one does not make the other right."""
+    way, rival = np.append(conflicts.one, conflicts.other), np.append(conflicts.other, conflicts.one)
+    own, ahead, beside = depth[ways.end[way] >> 1], depth[ways.other[way] >> 1], depth[ways.other[rival] >> 1]
+    return way[(own > SHARED_DEPTH * ahead) & (own**2 > ahead * (ahead + beside))]
 
 
 def _distance(ways: _Ways, lengths: NDArray[np.int64]) -> NDArray[np.float64]:
