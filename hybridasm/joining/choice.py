@@ -179,7 +179,7 @@ def _to_rare_variants(ways: _Ways, depth: NDArray[np.float64]) -> NDArray[np.boo
 
 
 def _shared_forks(ways: _Ways, conflicts: _Conflicts, depth: NDArray[np.float64]) -> NDArray[np.int64]:
-    """The ways out of an end that two genomes share, as its depth shows. Rejecting one does not make the other right."""
+    """The ways out of an end that is deep enough for two genomes. Rejecting one does not make the other right."""
     way, rival = np.append(conflicts.one, conflicts.other), np.append(conflicts.other, conflicts.one)
     own, ahead, beside = depth[ways.end[way] >> 1], depth[ways.other[way] >> 1], depth[ways.other[rival] >> 1]
     return way[(own > SHARED_DEPTH * ahead) & (own**2 > ahead * (ahead + beside))]
