@@ -62,8 +62,15 @@ def _deadline() -> Iterator[None]:
 
     threading.Thread(target=watch, name="hybridasm-interrupt", daemon=True).start()
     earlier = signal.set_wakeup_fd(writer, warn_on_full_buffer=False)
+    older = set(threading.enumerate())
     try:
         yield
+    except KeyboardInterrupt:
+        # A pool that is interrupted while it starts a thread loses track of it, and Python would wait for it at exit.
+        for thread in set(threading.enumerate()) - older:
+            if thread.is_alive() and not thread.daemon:
+                thread.join()
+        raise
     finally:
         ended.set()
         signal.set_wakeup_fd(earlier)
