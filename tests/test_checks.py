@@ -189,3 +189,11 @@ def test_mate_pairs_show_a_misjoin_that_paired_ends_span(tmp_path):
     assert [(name, kind) for name, kind, *_ in found] == [("a", "clipping"), ("b", "clipping")]
     assert [(start + end) / 2 for *_, start, end in found] == pytest.approx([30_350] * 2, abs=700)
     assert not flags(evaluate(tmp_path, {"a": one, "b": two}, **reads))
+
+
+def test_a_circle_under_a_kilobase_is_never_proven(tmp_path):
+    unit = random_genome(600, 8)
+    reads = write_reads(tmp_path, [Replicon("array", np.tile(unit, 20), 40)], "pe").reads
+    result = evaluate(tmp_path, {"unit circular=yes": unit}, pe=reads)
+    (row,) = table(result.table)
+    assert row["circular"] == "possible" and int(row["join_reads"]) >= 2

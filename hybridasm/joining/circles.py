@@ -5,6 +5,7 @@ from dataclasses import replace
 import numpy as np
 
 from hybridasm.assembly import Assembly, Circular
+from hybridasm.joining.choice import MIN_CIRCLE
 from hybridasm.joining.survey import Survey
 from hybridasm.sequence.bases import unknown_runs
 
@@ -22,5 +23,6 @@ def prove_circles(assembly: Assembly, survey: Survey) -> Assembly:
     gapped = np.isin(np.arange(len(assembly)), unknown_runs(assembly.sequences)[0])
     is_repeat = survey.leaving >= np.maximum(MIN_LEAVING, LEAVING_SHARE * survey.depth)
     is_repeat &= assembly.sequences.lengths <= SMALL_CIRCLE
+    is_repeat |= assembly.sequences.lengths < MIN_CIRCLE
     proven = (assembly.circular == Circular.POSSIBLE) & (assembly.join_reads >= MIN_JOIN_READS) & ~gapped & ~is_repeat
     return replace(assembly, circular=np.where(proven, Circular.YES, assembly.circular).astype(np.int8))
