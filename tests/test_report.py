@@ -10,7 +10,7 @@ from hybridasm.assembly import Assembly, Candidates, Circular, Flag, Links, Plac
 from hybridasm.findings import Faults
 from hybridasm.formats import letters
 from hybridasm.sequence.bases import Sequences, decode, encode, reverse_complement
-from hybridasm.stages.report.arrange import arrange
+from hybridasm.stages.report.arrange import arrange_and_track
 from hybridasm.stages.report.names import Named
 from hybridasm.stages.report.outputs import assembly_writers
 from hybridasm.stages.report.rotation import _smallest_rotation, rotate_circle
@@ -123,7 +123,7 @@ def test_totals():
 
 def test_a_circle_has_one_link_however_the_graph_lists_it():
     assembly = assembly_of(["ACGGA", "AAC"], links=[(1, 1, 0), (0, 2, 1)], circular=[Circular.YES, Circular.NO])
-    assert np.array(arrange(assembly).links).T.tolist() == [[0, 0, 0]]
+    assert np.array(arrange_and_track(assembly)[0].links).T.tolist() == [[0, 0, 0]]
 
 
 @pytest.mark.parametrize("seed", range(5))
@@ -142,7 +142,7 @@ def test_outputs_do_not_depend_on_order_or_strand(seed):
     assert written(mixed) == written(plain)
     assert decode(plain.sequences.codes) == "".join(texts)
 
-    arranged = arrange(mixed)
+    arranged = arrange_and_track(mixed)[0]
     found = [decode(arranged.sequences.at(index)) for index in range(len(arranged))]
     assert found == sorted((min(text, flip(text)) for text in texts), key=lambda text: (-len(text), text))
     strands = [strand for text in found for strand in (text, flip(text))]

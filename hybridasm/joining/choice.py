@@ -109,7 +109,8 @@ def _decide(
         bundles = find_bundles(libraries, layout, anchors)
         bundles = bundles.where((bundles.support >= terms.support) | (bundles.libraries & terms.lone_reads != 0))
         ways = _Ways.of(bundles)
-        repeats = _repeats(ways, _conflicts(ways, layout.lengths), layout.lengths, depth)
+        conflicts = _conflicts(ways, layout.lengths)
+        repeats = _repeats(ways, conflicts, layout.lengths, depth)
         touched = repeats[bundles.left >> 1] | repeats[bundles.right >> 1]
         if not repeats.any() or passes == 1:
             break
@@ -120,7 +121,7 @@ def _decide(
     touched |= (bundles.left == bundles.right ^ 1) & (layout.lengths[bundles.left >> 1] + bundles.gap < MIN_CIRCLE)
     verdicts = np.where(touched, Verdict.REPEAT, test(bundles, layout) if test else Verdict.JOINED)
     verdicts[ways.bundle[_to_rare_variants(ways, depth) & (verdicts[ways.bundle] == Verdict.JOINED)]] = Verdict.OUTVOTED
-    forks = ways.bundle[_shared_forks(ways, _conflicts(ways, layout.lengths), depth)]
+    forks = ways.bundle[_shared_forks(ways, conflicts, depth)]
     verdicts[forks[verdicts[forks] == Verdict.JOINED]] = Verdict.CONFLICT
     standing = np.isin(verdicts, (Verdict.JOINED, Verdict.REPEAT, Verdict.CONFLICT))
     verdicts[standing] = _choose(bundles.where(standing), verdicts[standing], layout.lengths)

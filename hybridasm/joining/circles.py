@@ -11,6 +11,10 @@ from hybridasm.sequence.bases import unknown_runs
 
 MIN_JOIN_READS = 2
 """One fragment may be a chimera."""
+JOIN_FLANK = 2000
+"""Bases that a long read must match on each side of the join: more than a mobile element that could fake it."""
+SHARE_OF_SHORT = 0.25
+"""A short read or a small circle cannot give so much, and must give this share of its length."""
 SMALL_CIRCLE = 100_000
 """Bases. A larger circle is no tandem repeat."""
 MIN_LEAVING = 2

@@ -3,13 +3,9 @@
 import numpy as np
 from numpy.typing import NDArray
 
-from hybridasm.joining.circles import MIN_JOIN_READS, SMALL_CIRCLE
+from hybridasm.joining.circles import JOIN_FLANK, MIN_JOIN_READS, SHARE_OF_SHORT, SMALL_CIRCLE
 from hybridasm.reads.placement import Placements
 
-FLANK = 2000
-"""Bases that a read must match on each side of the join: more than a mobile element that could fake it."""
-SHARE_OF_SHORT = 0.25
-"""A short read or a small circle cannot give so much, and must give this share of its length."""
 LEAVING_SHARE = 0.25
 """A small circle is a tandem repeat if this share of its reads, and two, part from it."""
 
@@ -27,9 +23,9 @@ def count_join_reads(
     """For each contig, the reads that cross its join. With less than a full flank a read must not be clipped."""
     length = contig_lengths[placements.contig]
     before, after = length - placements.contig_start, placements.contig_end - length
-    allowed = np.minimum(FLANK, SHARE_OF_SHORT * np.minimum(length, read_lengths[placements.read]))
-    needed_before = np.where(placements.clipped_left, np.minimum(FLANK, length), allowed)
-    needed_after = np.where(placements.clipped_right, np.minimum(FLANK, length), allowed)
+    allowed = np.minimum(JOIN_FLANK, SHARE_OF_SHORT * np.minimum(length, read_lengths[placements.read]))
+    needed_before = np.where(placements.clipped_left, np.minimum(JOIN_FLANK, length), allowed)
+    needed_after = np.where(placements.clipped_right, np.minimum(JOIN_FLANK, length), allowed)
     # A read that starts just before the join may still cross it well on its next lap.
     crosses = np.where(before >= needed_before, after, after - length) >= needed_after
     pairs = np.unique(np.stack([placements.contig[crosses], placements.read[crosses]]), axis=1)

@@ -9,7 +9,7 @@ from numpy.typing import NDArray
 
 from hybridasm.assembly import Assembly, Circular, Flag
 from hybridasm.findings import Fault, Faults
-from hybridasm.joining.circles import MIN_JOIN_READS, prove_circles
+from hybridasm.joining.circles import JOIN_FLANK, MIN_JOIN_READS, SHARE_OF_SHORT, prove_circles
 from hybridasm.joining.cutting import cut_at
 from hybridasm.joining.survey import Survey
 from hybridasm.joining.testimony import LongTestimony
@@ -20,10 +20,6 @@ from hybridasm.stages.quality.uncovered import find_uncovered
 
 END = 100
 """Bases at the end of a contig within which reads may part from it: that end is merely ragged."""
-JOIN_FLANK = 2000
-"""Bases that a long read must match on each side of a circle's join: more than a mobile element that could fake it."""
-SHARE_OF_SHORT = 0.25
-"""A read that is not clipped needs only this share of its own length, or of the circle's."""
 
 log = logging.getLogger("hybridasm")
 

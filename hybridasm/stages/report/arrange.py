@@ -20,10 +20,6 @@ class Turns(NamedTuple):
     reverse: NDArray[np.int64]
 
 
-def arrange(assembly: Assembly) -> Assembly:
-    return arrange_and_track(assembly)[0]
-
-
 def arrange_and_track(assembly: Assembly) -> tuple[Assembly, Turns]:
     """The contigs as users see them: oriented, rotated and longest first. It copies the bases once.
 
