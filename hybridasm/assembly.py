@@ -52,7 +52,7 @@ class Links(NamedTuple):
     def none(cls) -> "Links":
         return cls(np.empty(0, np.int64), np.empty(0, np.int64), np.empty(0, np.int64))
 
-    def where(self, kept: NDArray[np.bool_]) -> "Links":
+    def where(self, kept: np.ndarray) -> "Links":
         return Links(self.source[kept], self.target[kept], self.overlap[kept])
 
 

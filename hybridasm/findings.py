@@ -9,6 +9,7 @@ from numpy.typing import NDArray
 from hybridasm.reads.inserts import Population
 from hybridasm.reads.kinds import Kind
 from hybridasm.ribosomal import Ribosomal
+from hybridasm.runtime.ordering import order_by
 
 
 class Fault(IntEnum):
@@ -45,7 +46,7 @@ class Faults(NamedTuple):
     @classmethod
     def join(cls, parts: list["Faults"]) -> "Faults":
         faults = cls._make(map(np.concatenate, zip(cls.none(), *parts, strict=True)))
-        return faults.where(np.lexsort((faults.kind, faults.start, faults.contig)))
+        return faults.where(order_by(faults.contig, faults.start, faults.kind))
 
     def where(self, rows: np.ndarray) -> "Faults":
         return Faults._make(column[rows] for column in self)

@@ -143,6 +143,7 @@ def plan(settings: Settings, checkpoints: Checkpoints, workers: Workers) -> Plan
     stops: dict[str | None, Stage[Any]] = {"contigs": contigs, "scaffolds": scaffolds, "bins": bins, None: bins}
     result = stops[settings.stop_after]
     inputs, check = [given, sources.short, sources.long, *(samples if result is bins else ())], planner.check(result)
+    check.let_go_on_the_way([result, given, sources.sketched])
 
     def writers(costs: list[StageCost], command: str) -> dict[str, Writer]:
         return output_writers(result.value, given.value.bin_names if given else [], check.value, costs, command)
@@ -260,7 +261,7 @@ def _scaffold(run: _Context, contigs: Assembly) -> Assembly:
 
 
 def _mend(run: _Context, assembly: Assembly) -> Assembly:
-    mended = mend(assembly, run.surveyor.survey(assembly, run.reads))
+    mended = mend(assembly, run.surveyor.survey(assembly, run.reads), run.workers)
     return mended if mended.sequences is assembly.sequences else _measure(run, mended)
 
 
@@ -277,7 +278,7 @@ def _bin(run: _Context, assembly: Assembly, short: ReadStore | None, long: ReadS
     if not settings.binning.no_rescaffold:
         survey = run.surveyor.survey(assembly, run.reads)
         assembly = _finish(run, assembly, scaffold_in_bins(assembly, survey, kmers, settings.scaffolds, run.workers))
-    return gather_genomes(assembly, depths(), settings.binning, given=bool(settings.bins))
+    return gather_genomes(assembly, depths(), settings.binning, bool(settings.bins), run.workers)
 
 
 def _place(run: _Context, given: Judged, short: ReadStore | None, long: ReadStore | None) -> Genomes:

@@ -20,9 +20,10 @@ from hybridasm.runtime.checkpoints import Checkpoints
 from hybridasm.runtime.cluster import Cluster
 from hybridasm.runtime.errors import UsageError
 from hybridasm.runtime.log import logging_to_console, logging_to_file
+from hybridasm.runtime.memory import Memory
 from hybridasm.runtime.output_folder import OutputFolder
 from hybridasm.runtime.progress import progress_bar
-from hybridasm.runtime.resources import Meter, available_memory, available_threads, returning_memory
+from hybridasm.runtime.resources import Meter, available_memory, available_threads
 from hybridasm.runtime.workers import Workers
 from hybridasm.settings import Settings
 from hybridasm.stages.report.outputs import ALL_OUTPUTS, EVALUATION_OUTPUTS, assembly_of
@@ -48,24 +49,25 @@ def run(settings: Settings, command: str, outcome: type[Outcome]) -> Outcome:
         log.info("hybridasm %s, %d thread%s", __version__, threads, "" if threads == 1 else "s")
         log.debug("Command: %s", command)
         log.debug("In %s, with Python %s: %r", Path.cwd(), platform.python_version(), settings)
-        checkpoints = Checkpoints(out.work, settings.tmp_dir)
-        with Meter() as meter, _workers(settings, threads, out.work) as workers:
+        limit = int(settings.memory * GB) if settings.memory else available_memory()
+        checkpoints = Checkpoints(out.work, settings.tmp_dir, limit)
+        with Meter() as meter, _workers(settings, threads, checkpoints.memory, out.work) as workers:
             counts = _complete(plan(settings, checkpoints, workers), settings, out, command)
         if not settings.keep_work:
             checkpoints.remove()
         if settings.memory and meter.peak_bytes > settings.memory * GB:
             log.warning("The run took %.1f GB, more than the %g GB of --memory", meter.peak_bytes / GB, settings.memory)
+        log.debug("In all: %.1f CPU s on the main thread", meter.serial_seconds)
         result = outcome(out.path, **counts)
         log.info("Done: %s is ready (%s)", result.fasta if isinstance(result, Result) else result.report, meter)
     return result
 
 
 @contextmanager
-def _workers(settings: Settings, threads: int, work: Path) -> Iterator[Workers]:
-    memory = int(settings.memory * GB) if settings.memory else available_memory()
+def _workers(settings: Settings, threads: int, memory: Memory, work: Path) -> Iterator[Workers]:
     cluster = Cluster(settings.scheduler, work / "jobs") if settings.scheduler else nullcontext()
     with (
-        returning_memory(memory),
+        memory,
         cluster as elsewhere,
         progress_bar() as report,
         Workers(threads, report, memory, elsewhere) as workers,

@@ -4,8 +4,11 @@ from itertools import pairwise
 
 import numpy as np
 import pytest
+from threads import WORKERS
 
-from hybridasm.runtime.numbering import FULL, Numbering, number_keys, number_of
+from hybridasm.runtime.indexing import add_at
+from hybridasm.runtime.numbering import ABSENT, Numbering
+from hybridasm.runtime.ordering import distinct, distinct_rows, order_by
 from hybridasm.runtime.ragged import batches, kept_offsets, offsets_of, owners_of, ranges
 from hybridasm.runtime.sorting import sort_by
 
@@ -17,12 +20,47 @@ SIZES = [0, 1, 2, 10, 41, 1000]
 def test_keys_are_numbered_by_first_appearance(size, shift):
     keys = np.random.default_rng(size).integers(0, 512, size, dtype=np.uint64) << np.uint64(shift)
     seen = {}
-    assert number_keys(keys).tolist() == [seen.setdefault(key, len(seen)) for key in keys.tolist()]
+    assert Numbering.sized(size).number(keys).tolist() == [seen.setdefault(key, len(seen)) for key in keys.tolist()]
 
 
-def test_a_full_numbering_still_knows_its_keys():
+def test_a_numbering_keeps_its_keys_when_it_grows():
     numbering = Numbering.sized(2)
-    assert [number_of(numbering, np.uint64(key)) for key in (7, 0, 9, 0, 7)] == [0, 1, FULL, 1, 0]
+    numbering.number(np.uint64([7, 0]))
+    assert numbering.find(np.uint64([0, 9, 7])).tolist() == [1, ABSENT, 0]
+    assert numbering.with_room_for(3).number(np.uint64([9, 0, 7])).tolist() == [2, 1, 0]
+
+
+@pytest.mark.parametrize("size", [0, 10, 3000])
+def test_rows_are_ordered_as_numpy_orders_them(size):
+    rng = np.random.default_rng(size)
+    keys = [
+        rng.random(size) < 0.5,
+        rng.integers(-3, 3, size).astype(np.int8),
+        rng.choice(np.uint64([0, 5, 2**63, 2**64 - 1]), size),
+        rng.choice(np.uint64([2**63 + 1, 2**63 + 9]), size),
+        rng.choice([-(2**63), -1, 2**40, 2**63 - 1], size),
+        rng.choice([-np.inf, -2.5, -0.0, 0.0, 1e-300, 7.0, np.inf, np.nan, -np.nan], size),
+        np.full(size, 4),
+    ]
+    for count in (1, 2, 3, 7):
+        for _ in range(12):
+            chosen = [keys[index] for index in rng.permutation(len(keys))[:count]]
+            assert order_by(*chosen).tolist() == np.lexsort(chosen[::-1]).tolist()
+
+
+@pytest.mark.parametrize("size", SIZES)
+def test_distinct_values_and_rows(size):
+    table = np.random.default_rng(size).integers(-3, 4, (2, size))
+    rows = list(zip(*table.tolist(), strict=True))
+    kinds, (firsts, numbers) = sorted(set(rows)), distinct_rows(*table)
+    assert (firsts.tolist(), numbers.tolist()) == (list(map(rows.index, kinds)), list(map(kinds.index, rows)))
+    assert distinct(table[0]).tolist() == sorted(set(table[0].tolist()))
+
+
+def test_threads_lose_nothing_of_a_shared_sum():
+    totals, indices = np.zeros(3, np.int32), np.arange(300_000) % 2
+    WORKERS.run(lambda amount: add_at(totals, indices, amount), [1, 2, -1, 3] * 5)
+    assert totals.tolist() == [25 * 150_000, 25 * 150_000, 0]
 
 
 @pytest.mark.parametrize("size", SIZES)

@@ -5,6 +5,7 @@ from dataclasses import replace
 import numpy as np
 import pytest
 from communities import mutate, styled_genome
+from threads import WORKERS
 
 from hybridasm.assembly import NO_BIN, Assembly, Candidates, Circular, Flag, Links, Places
 from hybridasm.genomes import Origin, Rescued
@@ -115,7 +116,7 @@ def bubbles(second_arm=None, second_depth=10):
 def test_two_ways_round_are_one_rescued_circle():
     assembly = bubbles()
     assert len(find_cycles(assembly, 100_000, 10**7).paths.circular) == 2
-    rescued = rescue_circles(assembly, depths_of(assembly.depth), SMALL)
+    rescued = rescue_circles(assembly, depths_of(assembly.depth), SMALL, WORKERS)
     assert rescued.steps.tolist() == [0, 2, 6, 8]
     assert np.array_equal(rescued.sequences.codes, styled_genome(200_000, 6))
 
@@ -130,7 +131,7 @@ def test_a_cycle_of_another_size_is_not_found(limits):
 )
 def test_an_uneven_cycle_is_not_rescued(fault):
     assembly = bubbles(**fault)
-    assert not len(rescue_circles(assembly, depths_of(assembly.depth), SMALL).steps)
+    assert not len(rescue_circles(assembly, depths_of(assembly.depth), SMALL, WORKERS).steps)
 
 
 def test_a_cycle_passes_a_repeat_again_rather_than_close_early():
@@ -143,7 +144,7 @@ def test_a_cycle_that_holds_half_its_bin_is_not_rescued():
     a, b = np.split(styled_genome(240_000, 8), 2)
     for bins, circles in (([0, 0], 0), ([0, 1], 1)):
         assembly = assembly_of([a, b], [10, 10], [(0, 0)], bins)
-        assert len(rescue_circles(assembly, depths_of(assembly.depth), SMALL).steps) == circles
+        assert len(rescue_circles(assembly, depths_of(assembly.depth), SMALL, WORKERS).steps) == circles
 
 
 def test_circles_come_first_then_bins_then_long_contigs():
@@ -160,7 +161,7 @@ def test_a_repeat_goes_to_each_bin_that_leads_into_it_and_lacks_it():
     assembly = assembly_of(parts, [10, 10, 10, 10, 30], bins=[0, 1, 2, 3, NO_BIN])
     ends, threes = np.array([0, 4, 1, 4, 2, 4]), np.full(3, 3)
     links = Candidates(Places(ends, 0 * ends), threes, threes, threes, np.zeros((3, 4)), threes, ["reads"], True)
-    genomes = gather_genomes(replace(assembly, candidates=links), depths_of(assembly.depth), SMALL, given=False)
+    genomes = gather_genomes(replace(assembly, candidates=links), depths_of(assembly.depth), SMALL, False, WORKERS)
     assert groups(genomes.assembly.bins) == [[0, 4], [1, 5], [2], [3]]
     assert np.array_equal(genomes.assembly.sequences.at(5), repeat)
     assert genomes.assembly.flags.tolist() == [0] * 5 + [Flag.REPEAT_COPY]

@@ -7,16 +7,17 @@ from dataclasses import replace
 import numpy as np
 import pytest
 from communities import mutate, random_genome, write_reads
+from threads import WORKERS
 
 import hybridasm
 from hybridasm.assembly import Assembly, Circular, Flag
 from hybridasm.cli import main
 from hybridasm.findings import Fault, Faults
+from hybridasm.joining.spans import Spans
 from hybridasm.mock.community import Replicon
 from hybridasm.sequence.bases import Sequences, decode, reverse_complement
 from hybridasm.stages.quality.given import CIRCULAR
 from hybridasm.stages.quality.multimers import trim_multimers
-from hybridasm.stages.quality.spans import Spans
 from hybridasm.stages.report.names import Named
 
 REPEAT, PLASMID, INVENTED = (random_genome(length, seed) for seed, length in enumerate((2500, 6000, 2000)))
@@ -153,7 +154,7 @@ def test_the_marks_of_circles():
 
 def test_a_multimer_is_trimmed_to_one_copy():
     contigs = Sequences.of([np.tile(PLASMID, 3), ONE, np.append(PLASMID, PLASMID[:4000])])
-    trimmed = trim_multimers(Assembly.of(contigs, np.ones(3, bool)))
+    trimmed = trim_multimers(Assembly.of(contigs, np.ones(3, bool)), WORKERS)
     assert trimmed.sequences.lengths.tolist() == [len(PLASMID), len(ONE), 10_000]
     assert trimmed.flags.tolist() == [Flag.MULTIMER_CUT, 0, 0]
     assert decode(trimmed.sequences.at(0)) in 2 * decode(PLASMID)

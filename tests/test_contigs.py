@@ -23,7 +23,8 @@ def cut(contigs, reads):
     tokens, offsets = packed(reads)
     lengths = np.diff(offsets)
     sketch = Sketch(tokens, SPACING * ranges(0 * lengths, lengths).astype(np.int32), offsets)
-    corrected = CorrectedReads(sketch, np.ones(len(tokens), bool), np.arange(len(reads)))
+    sightings = np.bincount(tokens >> 1, minlength=contigs.tokens.max() // 2 + 1)
+    corrected = CorrectedReads(sketch, np.ones(len(tokens), bool), np.arange(len(reads)), sightings)
     return cut_unbridged(contigs, matches_of(reads, contigs), corrected, SPACING * lengths, 1 / SPACING)
 
 

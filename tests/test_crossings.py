@@ -4,6 +4,7 @@ import numpy as np
 import pytest
 from communities import random_genome
 from test_edges import graph_of
+from threads import WORKERS
 
 from hybridasm.assembly import Assembly
 from hybridasm.joining.crossings import cut_crossings
@@ -19,7 +20,9 @@ THROUGH, ENTERING, LEAVING = np.concatenate([A, REPEAT, D]), np.append(B, REPEAT
 def lengths_after(others, depth):
     kmers = graph_of((THROUGH, 30), (B, depth), (C, depth))
     with Workers(1) as workers:
-        cut = cut_crossings(Assembly.of(Sequences.of([THROUGH, *others])), kmers, Loom.of(kmers.unitigs), workers)
+        cut = cut_crossings(
+            Assembly.of(Sequences.of([THROUGH, *others])), kmers, Loom.of(kmers.unitigs, WORKERS), workers
+        )
     return cut.sequences.lengths.tolist()[: -len(others)]
 
 

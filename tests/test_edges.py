@@ -5,6 +5,7 @@ from dataclasses import replace
 import numpy as np
 import pytest
 from communities import random_genome
+from threads import WORKERS
 
 from hybridasm.assembly import Assembly, Flag, Links
 from hybridasm.kmers import depth as kmer_depth
@@ -56,7 +57,7 @@ def test_depth_along_either_strand_with_gaps_and_unknown_kmers(batch, monkeypatc
     mixed = np.concatenate([HOST[100:700], GAP, reverse_complement(DEEP[:1000]), SHALLOW[:200]])
     parts = [mixed, HOST[:0], HOST[:10], HOST[:2000]]
     with Workers(2) as workers:
-        found = depth_along(Sequences.of(parts), kmers, Loom.of(unitigs), 7, workers)
+        found = depth_along(Sequences.of(parts), kmers, Loom.of(unitigs, WORKERS), 7, workers)
     words = [decode(codes[at : at + K]) for codes in parts for at in range(0, len(codes), 7)]
     expected = [np.nan if "N" in word or len(word) < K else known.get(word, 0) for word in words]
     np.testing.assert_array_equal(found.depth, expected)

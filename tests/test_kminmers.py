@@ -4,9 +4,14 @@ from collections import Counter
 
 import numpy as np
 import pytest
+from threads import WORKERS
 from tokens import contigs_of, flipped, matches_of, packed, run
 
-from hybridasm.graph.kminmers import Strings, count_kminmers
+from hybridasm.graph import strings
+from hybridasm.graph.bidirected import compact
+from hybridasm.graph.kminmers import count_kminmers
+from hybridasm.graph.spelling import spell
+from hybridasm.graph.strings import Strings
 from hybridasm.stages.mdbg import matches
 
 
@@ -25,7 +30,8 @@ def strings_of(words, abundance_of, k):
 
 
 @pytest.mark.parametrize(("k", "previous_k"), [(2, 2), (4, 4), (4, 3), (5, 4), (8, 4)])
-def test_kminmers_are_those_of_the_slow_twin(k, previous_k):
+def test_kminmers_are_those_of_the_slow_twin(monkeypatch, k, previous_k):
+    monkeypatch.setattr(strings, "BATCH", 30)
     rng = np.random.default_rng(k)
     contigs, reads, levels = random_words(rng, 3), random_words(rng, 20), {}
 
@@ -39,7 +45,9 @@ def test_kminmers_are_those_of_the_slow_twin(k, previous_k):
         starting = [word[at : at + k] for word in words for at in range(len(word))]
         return [canonical(word) if len(word) == k and weakest(word) else None for word in starting]
 
-    found = count_kminmers(strings_of(contigs, level, previous_k), strings_of(reads, level, previous_k), k, previous_k)
+    found = count_kminmers(
+        strings_of(contigs, level, previous_k), strings_of(reads, level, previous_k), k, previous_k, WORKERS
+    )
     words = found.words.flat()[0].reshape(-1, k).tolist()
     nodes, in_reads = [canonical(word) for word in words], Counter(windows(reads))
     assert sorted(nodes) == sorted(set(windows(contigs + reads)) - {None})
@@ -53,8 +61,23 @@ def test_kminmers_are_those_of_the_slow_twin(k, previous_k):
 
 
 def test_the_table_grows_when_nearly_every_kminmer_is_new():
-    found = count_kminmers(strings_of([], len, 4), strings_of([run(0, 5003)] * 2, len, 4), 4, 4)
+    found = count_kminmers(strings_of([], len, 4), strings_of([run(0, 5003)] * 2, len, 4), 4, 4, WORKERS)
     assert found.reads.tolist() == [2] * 5000
+
+
+@pytest.mark.parametrize("k", [2, 4, 6])
+def test_a_stretch_that_nothing_shares_is_one_node_and_the_unitigs_stay(k):
+    contigs = [run(0, 60), run(100, 30) + run(20, 7) + run(200, 30)]
+    reads = [run(45, 10) + run(300, 9), flipped(run(105, 12))]
+
+    def unitigs(contigs, reads):
+        found = count_kminmers(*(strings_of(words, lambda _: 3, k) for words in (contigs, reads)), k, k, WORKERS)
+        spelt = spell(compact(found.graph)[1], found.words, k - 1)
+        return len(found.reads), [spelt.letters[at : at + size].tolist() for at, size in zip(*spelt[1:3], strict=True)]
+
+    (few, folded), (many, plain) = unitigs(contigs, reads), unitigs([], contigs + reads)
+    assert folded == plain and len(plain) > 4
+    assert 2 * few < many
 
 
 def slow_matches(read, contig, circular, shortest):

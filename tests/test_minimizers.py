@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 from communities import random_genome
 
-from hybridasm.sequence import minimizers
+from hybridasm.sequence import minimizers, sampling
 from hybridasm.sequence.bases import UNKNOWN, Sequences, encode, reverse_complement
 from hybridasm.sequence.minimizers import Scheme, sketch_sequences
 
@@ -19,7 +19,7 @@ def slow_sketch(codes, scheme):
         forward = int("".join(str(code) for code in kmer), 4)
         backward = int("".join(str(3 - code) for code in reversed(kmer)), 4)
         canonical = min(forward, backward)
-        if canonical * int(minimizers._CHOICE_MULTIPLIER) % 2**64 < scheme.density * 2**64:
+        if canonical * int(sampling.MULTIPLIER) % 2**64 < scheme.density * 2**64:
             mixed = (canonical ^ canonical >> 19) * int(minimizers._KEY_MULTIPLIER) % 2**64
             yield 2 * (mixed >> 33) + (backward < forward), starts[first + scheme.length // 2]
 
@@ -31,7 +31,7 @@ def sketch(reads, scheme):
 
 @pytest.mark.parametrize("scheme", [Scheme(11, 1.0), Scheme(15, 0.02), Scheme(31, 0.2)])
 def test_the_sketch_is_that_of_the_slow_twin(scheme):
-    reads = [random_genome(length, length) for length in (0, 5, 40, 2047, 2048, 2049, 5000, 7000)]
+    reads = [random_genome(length, length) for length in (0, 5, 40, 4095, 4096, 4097, 5000, 13000)]
     reads[-2][[0, 700, 701, 2040, 4096]] = UNKNOWN
     reads[-1][1500:4500] = 2
     assert sketch(reads, scheme) == [list(slow_sketch(read, scheme)) for read in reads]

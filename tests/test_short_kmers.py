@@ -19,6 +19,7 @@ from short_reads import (
     with_errors,
     words,
 )
+from threads import WORKERS
 
 from hybridasm.kmers import gate, walking
 from hybridasm.kmers.threading import Loom, thread
@@ -26,6 +27,7 @@ from hybridasm.reads import short_placement
 from hybridasm.reads.short_placement import SEED, ShortPlacements, place_short_reads
 from hybridasm.runtime.heap import pop, push
 from hybridasm.runtime.workers import Workers
+from hybridasm.sequence import kmer_index
 from hybridasm.sequence.bases import encode
 from hybridasm.sequence.kmer_index import MAX_COPIES, STRIDE, find_places, index_kmers
 from hybridasm.sequence.kmers import NO_KMER, end_kmers, roll_kmers
@@ -157,9 +159,11 @@ def test_one_read_bridges_two_dead_ends(tmp_path, bridge, pieces):
     assert all(text in genome or flipped(text) in genome for text in texts)
 
 
-def test_the_index_lists_every_fourth_kmer_on_both_strands():
+@pytest.mark.parametrize("chunk", [128, kmer_index.CHUNK])
+def test_the_index_lists_every_fourth_kmer_on_both_strands(monkeypatch, chunk):
+    monkeypatch.setattr(kmer_index, "CHUNK", chunk)
     texts = ["", bases(5000, 1), "ACG", "", REPEAT + "N" + bases(99, 2) + flipped(REPEAT), REPEAT[:21], REPEAT]
-    index, places, expected = index_kmers(packed(texts), 21), np.empty((MAX_COPIES, 2), np.int64), {}
+    index, places, expected = index_kmers(packed(texts), 21, WORKERS), np.empty((MAX_COPIES, 2), np.int64), {}
     for owner, text in enumerate(texts):
         for at, word in list(enumerate(words(text, 21)))[::STRIDE]:
             if "N" not in word:
@@ -171,7 +175,7 @@ def test_the_index_lists_every_fourth_kmer_on_both_strands():
 
 
 def test_the_index_lists_a_tandem_repeat_a_bounded_number_of_times():
-    index = index_kmers(packed(["A" * 1000]), 21)
+    index = index_kmers(packed(["A" * 1000]), 21, WORKERS)
     assert find_places(index, rolled("T" * 21, 21)[0], np.empty((99, 2), np.int64)) == MAX_COPIES
 
 
@@ -182,7 +186,10 @@ def tangled(tmp_path_factory):
 
 def threaded_kmers(unitigs, reads, correcting=False):
     """The graph's k-mer that each read is given at each position."""
-    strands, threads = both_strands(unpacked(unitigs.sequences)), thread(Loom.of(unitigs), packed(reads), correcting)
+    strands, threads = (
+        both_strands(unpacked(unitigs.sequences)),
+        thread(Loom.of(unitigs, WORKERS), packed(reads), correcting),
+    )
     found = [{} for _ in reads]
     for unitig, first, end, read_at, read, _ in zip(*threads, strict=True):
         for at, word in enumerate(words(strands[unitig], unitigs.k)[first:end], read_at):
@@ -204,7 +211,7 @@ def test_threads_hold_the_reads_kmers_that_the_graph_has(tangled):
 
 
 def test_a_thread_continues_only_through_junctions(tangled):
-    threads = thread(Loom.of(tangled), packed([TANGLED, mutated(TANGLED[:200], 100)]))
+    threads = thread(Loom.of(tangled, WORKERS), packed([TANGLED, mutated(TANGLED[:200], 100)]))
     assert threads.continues.tolist() == [0, *[1] * (len(threads.read) - 3), 0, 0]
     later = np.flatnonzero(threads.continues)
     assert (tangled.graph.ends[threads.unitig[later - 1]] == tangled.graph.starts[threads.unitig[later]]).all()
@@ -223,7 +230,7 @@ def test_reads_with_a_junction_at_every_base_fit(tangled):
 @pytest.mark.parametrize("genome", [TANGLED, flipped(TANGLED)], ids=["forward", "reverse"])
 def test_tokens_spell_the_walk_that_they_were_made_from(tangled, genome):
     tokens = Tokens.of(tangled, 50)
-    strings = tokens.of_threads(thread(Loom.of(tangled), packed([genome])))
+    strings = tokens.of_threads(thread(Loom.of(tangled, WORKERS), packed([genome])))
     walk = tangled.words._make([strings.tokens, strings.offsets[:-1], np.diff(strings.offsets), 1])
     assert unpacked(tokens.spell(walk)) == [genome]
 
@@ -246,7 +253,7 @@ def slow_score(read, strands):
 
 
 def placed(folder, contigs, reads):
-    store, index = store_of(folder, reads), index_kmers(packed(contigs), SEED)
+    store, index = store_of(folder, reads), index_kmers(packed(contigs), SEED, WORKERS)
     return ShortPlacements.join(list(place_short_reads(index, store, store.files[0], Workers(2))))
 
 

@@ -6,6 +6,7 @@ import numpy as np
 import pytest
 from graphs import marked, parse
 from short_reads import bases, canonical, flipped, graph_of, mutated, packed, unpacked, words
+from threads import WORKERS
 
 from hybridasm.assembly import Assembly, Circular, Links
 from hybridasm.graph.chimeric import find_chimeric
@@ -22,7 +23,7 @@ LEFT, RIGHT, UNIT = bases(100, 1), bases(100, 2), bases(50, 3)
 
 def routes_in(unitigs, *quests, error=5.0):
     """A quest is two k-mers, a distance, a tolerance and reads. Returns each one's bases or None, and bare k-mers."""
-    loom, (sources, targets, distances, tolerances, reads) = Loom.of(unitigs), zip(*quests, strict=True)
+    loom, (sources, targets, distances, tolerances, reads) = Loom.of(unitigs, WORKERS), zip(*quests, strict=True)
     strands = [strand for text in unpacked(unitigs.sequences) for strand in (text, flipped(text))]
     places = {word: (unitig, at) for unitig, text in enumerate(strands) for at, word in enumerate(words(text, K))}
     ends = [np.array(column) for kmers in (sources, targets) for column in zip(*map(places.get, kmers), strict=True)]

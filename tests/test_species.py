@@ -6,11 +6,12 @@ from itertools import product
 
 import numpy as np
 import pytest
+from threads import WORKERS
 
 from hybridasm.joining.layout import Joins, Layout
 from hybridasm.reads.coverage import Coverage
 from hybridasm.sequence.bases import UNKNOWN, Sequences, decode, encode, reverse_complement
-from hybridasm.species.composition import Stretches, count_4mers, distances, frequencies
+from hybridasm.species.composition import Stretches, count_4mers, distances, fill_vector
 from hybridasm.species.gc_bias import Tiles, gc_bias
 from hybridasm.species.link_test import REACH, THRESHOLD, LinkFigures, SpeciesTest
 from hybridasm.species.stretch_depth import TileDepths
@@ -50,12 +51,17 @@ def community(read=READ):
 def between(test, one, other):
     """The figures of all pairs of different contigs of two species."""
     left, right = np.array([(i, j) for i in range(CONTIGS) for j in range(i)]).T
-    return test.figures(unjoined(test.contigs), 2 * (one * CONTIGS + left), 2 * (other * CONTIGS + right) + 1)
+    return test.figures(unjoined(test.contigs), 2 * (one * CONTIGS + left), 2 * (other * CONTIGS + right) + 1, WORKERS)
 
 
 @pytest.fixture(scope="module")
 def learnt():
-    return SpeciesTest.learn(*community())
+    return SpeciesTest.learn(*community(), WORKERS)
+
+
+def counted(parts):
+    contigs, rows = Sequences.of(parts), np.arange(len(parts))
+    return count_4mers(contigs, Stretches.single(rows, 0 * rows, contigs.lengths), WORKERS)
 
 
 def slow_frequencies(codes):
@@ -68,22 +74,26 @@ def slow_frequencies(codes):
 def test_frequencies_and_distance_follow_the_definition():
     rng = np.random.default_rng(0)
     parts = [rng.integers(0, UNKNOWN + 1, 3000).astype(np.uint8), bases(500, 0.3, rng), encode("ACG"), encode("")]
-    counts, expected = count_4mers(Sequences.of(parts)), np.array([slow_frequencies(part) for part in parts])
-    assert frequencies(counts) == pytest.approx(expected, rel=1e-6)
+    parts += [bases(length, 0.6, rng) for length in range(2048, 2053)]
+    counts, expected = counted(parts), np.array([slow_frequencies(part) for part in parts])
+    vectors = np.empty(expected.shape, np.float32)
+    for row, vector in zip(counts, vectors, strict=True):
+        fill_vector(row, vector)
+    assert vectors == pytest.approx(expected, rel=1e-6)
     found = distances(counts, np.array([0, 1]), np.array([1, 1]))
     assert found == pytest.approx([np.linalg.norm(expected[0] - expected[1]), 0], rel=1e-5)
 
 
 def test_both_strands_count_alike():
     codes = bases(1000, 0.4, np.random.default_rng(0))
-    forward, backward = count_4mers(Sequences.of([codes, reverse_complement(codes)]))
+    forward, backward = counted([codes, reverse_complement(codes)])
     assert (forward == backward).all() and forward.sum() == 997
 
 
 def test_no_4mer_spans_two_parts_of_a_stretch():
     contigs = Sequences.of([encode("TTACGGATT"), encode("CCCATGCA")])
     stretches = Stretches(np.array([0, 2, 2]), np.array([0, 1]), np.array([2, 1]), np.array([7, 8]))
-    assert (count_4mers(contigs, stretches) == count_4mers(Sequences.of([encode("ACGGANCCATGCA"), encode("")]))).all()
+    assert (count_4mers(contigs, stretches, WORKERS) == counted([encode("ACGGANCCATGCA"), encode("")])).all()
 
 
 def test_gc_bias_is_learnt_within_contigs_whatever_their_depth():
@@ -138,7 +148,7 @@ def test_depth_or_composition_tells_species_apart(learnt):
 
 
 def test_the_noisier_depth_of_long_reads_is_allowed_for():
-    test = SpeciesTest.learn(*community(read=8000))
+    test = SpeciesTest.learn(*community(read=8000), WORKERS)
     assert between(test, 0, 0).rejected(THRESHOLD).mean() < 0.03
     assert between(test, 0, 3).rejected(THRESHOLD).mean() > 0.9
 
@@ -153,7 +163,11 @@ def test_an_end_stands_for_the_bases_near_it(joined):
     coverage.bases[coverage.offsets[1] + REACH // 100 : coverage.offsets[2]] = 4000
     layout = Layout.of(Joins.none(3).adding(np.array(joined[:1]), np.array(joined[1:]), 50, 1, 2), contigs.lengths)
     free = layout.oriented[[joined[0] ^ 1, joined[1] ^ 1]]
-    ratios = SpeciesTest.learn(contigs, coverage).figures(layout, free, layout.oriented[[4, 4]]).depth_ratio
+    ratios = (
+        SpeciesTest.learn(contigs, coverage, WORKERS)
+        .figures(layout, free, layout.oriented[[4, 4]], WORKERS)
+        .depth_ratio
+    )
     assert ratios == pytest.approx([0.25, 1] if joined[1] == 2 else [1, 0.25], rel=0.05)
 
 
@@ -162,7 +176,9 @@ def test_short_contigs_are_judged_by_depth_alone():
     contigs = Sequences.join([contigs, Sequences.of([contigs.at(0)[:300]])])
     extended = Coverage.empty(contigs.lengths)
     extended.bases[:] = np.append(coverage.bases, [500] * 3)
-    figures = SpeciesTest.learn(contigs, extended).figures(unjoined(contigs), np.array([0]), np.array([8 * CONTIGS]))
+    figures = SpeciesTest.learn(contigs, extended, WORKERS).figures(
+        unjoined(contigs), np.array([0]), np.array([8 * CONTIGS]), WORKERS
+    )
     assert np.isnan(figures.distance) and np.isnan(figures.p_4mer) and figures.p_depth > 0.05
 
 
@@ -171,15 +187,15 @@ def test_too_few_contigs_reject_nothing(count, caplog):
     rng = np.random.default_rng(0)
     contigs = Sequences.of(bases(20_000, gc, rng) for gc in (0.3, 0.7)[:count])
     with caplog.at_level(logging.INFO, "hybridasm"):
-        test = SpeciesTest.learn(contigs, covered(contigs.lengths, np.array([5, 50])[:count], rng))
-    figures = test.figures(unjoined(contigs), np.arange(count), np.arange(count) + 2)
-    assert not test.is_learnt and caplog.text.count("rejects no link") == 1
+        test = SpeciesTest.learn(contigs, covered(contigs.lengths, np.array([5, 50])[:count], rng), WORKERS)
+    figures = test.figures(unjoined(contigs), np.arange(count), np.arange(count) + 2, WORKERS)
+    assert test.tails is None and caplog.text.count("rejects no link") == 1
     assert np.isnan(figures.p_depth).all() and np.isnan(figures.p_4mer).all() and not figures.rejected(1).any()
 
 
 def test_no_links(learnt):
     none = np.empty(0, np.int64)
-    assert not len(learnt.figures(unjoined(learnt.contigs), none, none).rejected(THRESHOLD))
+    assert not len(learnt.figures(unjoined(learnt.contigs), none, none, WORKERS).rejected(THRESHOLD))
 
 
 def test_a_missing_chance_counts_as_one():

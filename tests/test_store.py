@@ -131,7 +131,7 @@ def test_a_failed_ingest_leaves_no_finished_store(tmp_path):
 def test_a_shortened_store_is_an_error(tmp_path):
     store = store_of(tmp_path, fastq(READS))
     os.truncate(store.folder / "bases.2bit", 10)
-    with pytest.raises(HybridasmError, match="shorter"):
+    with pytest.raises(HybridasmError, match="to its end"):
         store.sequences(0, len(store))
 
 

@@ -3,6 +3,7 @@
 import numpy as np
 import pytest
 from short_reads import bases, packed, unpacked
+from threads import WORKERS
 
 from hybridasm.assembly import Assembly, Circular, Flag
 from hybridasm.reads.placement import place_reads
@@ -24,7 +25,7 @@ def checked(contigs, reads, circular=False):
     with Workers(1) as workers:
         sketch = sketch_sequences(reads, SCHEME)
         rows = place_reads(assembly.sequences, assembly.circular != 0, sketch, reads.lengths, SCHEME, workers)
-    return cut_unbridged(assembly, assembly.sequences, rows, SCHEME)
+    return cut_unbridged(assembly, assembly.sequences, rows, SCHEME, WORKERS)
 
 
 def lengths_near(assembly, *lengths):

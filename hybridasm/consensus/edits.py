@@ -8,6 +8,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from hybridasm.assembly import Assembly
+from hybridasm.runtime.ordering import order_by
 from hybridasm.runtime.ragged import offsets_of
 from hybridasm.sequence.bases import Sequences
 
@@ -59,7 +60,7 @@ def apply_edits(contigs: Sequences, edits: Edits) -> Sequences:
 
 
 def _without_overlaps(contigs: Sequences, edits: Edits) -> Edits:
-    order = np.lexsort((edits.start, edits.contig))
+    order = order_by(edits.contig, edits.start)
     contig, start, end = edits.contig[order], edits.start[order], edits.end[order]
     offset, length = contigs.offsets[contig], contigs.lengths[contig]
     reached = np.maximum.accumulate(np.append(0, offset + np.minimum(end, length)))[:-1]
@@ -77,4 +78,4 @@ def _split_at_joins(contigs: Sequences, edits: Edits) -> NDArray[np.int64]:
     tails = np.stack([edits.contig, edits.start, edits.end - beyond, first, cut])
     heads = np.stack([edits.contig, np.zeros_like(beyond), beyond, cut, last])[:, beyond > 0]
     rows = np.concatenate([tails, heads], axis=1)
-    return rows[:, np.lexsort((rows[1], rows[0]))]
+    return rows[:, order_by(rows[0], rows[1])]

@@ -10,6 +10,7 @@ from hybridasm.reads.contig_index import unroll
 from hybridasm.reads.kinds import Kind
 from hybridasm.reads.placement import Placements
 from hybridasm.runtime.kernel import kernel
+from hybridasm.runtime.ordering import order_by
 from hybridasm.sequence.bases import Sequences
 
 LANES = 4
@@ -51,7 +52,7 @@ def lay_out(
     text = unroll(contigs, margins)
     clipped = placements.clipped_left | placements.clipped_right
     long_enough = placements.contig_end - placements.contig_start >= MIN_BORROWED
-    order = np.lexsort((-placements.matched_share, clipped))
+    order = order_by(clipped, -placements.matched_share)
     placements = placements.where(order[(~clipped | long_enough)[order]])
     lanes = 2 * (kinds[placements.read] != Kind.HIFI).astype(np.int64) + placements.strand
     pieces = lay_pieces(placements, text.offsets, margins)
@@ -62,7 +63,7 @@ def lay_out(
     chosen = np.zeros(len(pieces.row), bool)
     _fill_tiles(first_tile, last_tile, lanes[pieces.row], borrowed, depths, chosen)
     pieces = pieces.where(chosen)
-    pieces = pieces.where(np.argsort(pieces.start, kind="stable"))
+    pieces = pieces.where(order_by(pieces.start))
     return Layout(text, margins, placements, lanes, pieces, np.maximum.accumulate(pieces.end))
 
 

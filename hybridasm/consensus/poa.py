@@ -8,6 +8,7 @@ from hybridasm.consensus.likelihood import Ballot, likeliest, nominate
 from hybridasm.consensus.pileup import Pile
 from hybridasm.consensus.vote import DRAFT, Verdicts
 from hybridasm.consensus.windows import MAX_ALLELE, UNREADABLE, Windows
+from hybridasm.runtime.ordering import order_by
 from hybridasm.sequence.bases import Codes, decode, encode
 
 MIN_READS = 3
@@ -23,7 +24,7 @@ GLOBAL_ALIGNMENT = 1
 def respell_unclear(pile: Pile, windows: Windows, verdicts: Verdicts, model: ErrorModel) -> dict[int, Codes]:
     """By window, the consensus sequences that explain the reads better than the vote's winner."""
     unclear = np.flatnonzero((verdicts.support <= 1) & (verdicts.voters >= MIN_READS))
-    unclear = unclear[np.argsort(-verdicts.voters[unclear], kind="stable")]
+    unclear = unclear[order_by(-verdicts.voters[unclear])]
     budget = max(MIN_BUDGET, len(pile.text) // BASES_PER_POA_BASE)
     ballot, better = Ballot.empty(), {}
     for window in unclear[np.cumsum((windows.end - windows.start)[unclear]) <= budget].tolist():

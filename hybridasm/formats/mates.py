@@ -12,6 +12,7 @@ from hybridasm.formats.blocks import RECORD_START, Block, Bytes
 from hybridasm.formats.records import BAM, Format, Records, record_error
 from hybridasm.runtime.errors import InputError
 from hybridasm.runtime.kernel import kernel
+from hybridasm.runtime.workers import Workers
 
 Bounds = NDArray[np.int64]
 """A row for each record: the start and end of its name."""
@@ -51,13 +52,13 @@ class Step(NamedTuple):
     """The records of an interleaved block that have no mate."""
 
 
-def paired_steps(files: Sequence[Records]) -> Iterator[Step]:
-    """The pairs of two files, or of one that is interleaved. No file is read more than a block ahead of the other."""
-    return _in_step(*files) if len(files) == 2 else _interleaved(*files)
+def paired_steps(files: Sequence[Records], workers: Workers) -> Iterator[Step]:
+    """The pairs of two files, or of one that is interleaved. No file is read far ahead of the other."""
+    return _in_step(files[0], files[1], workers) if len(files) == 2 else _interleaved(files[0], workers)
 
 
-def _in_step(first: Records, second: Records) -> Iterator[Step]:
-    ones, others = first.blocks(), second.blocks()
+def _in_step(first: Records, second: Records, workers: Workers) -> Iterator[Step]:
+    ones, others = first.blocks_ahead(workers), second.blocks_ahead(workers)
     one, other = next(ones, None), next(others, None)
     while one and other:
         count = min(len(one.spans), len(other.spans))
@@ -84,8 +85,8 @@ def _unequal_counts(longer: Records, shorter: Records, pairs: int) -> InputError
     return record_error(longer.source.name, pairs, fault)
 
 
-def _interleaved(file: Records) -> Iterator[Step]:
-    blocks = file.blocks()
+def _interleaved(file: Records, workers: Workers) -> Iterator[Step]:
+    blocks = file.blocks_ahead(workers)
     head = next(blocks)
     while len(head.spans) < ORPHAN_SAMPLE and (block := next(blocks, None)):
         head = _joined(head, block)

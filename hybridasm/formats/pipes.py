@@ -8,10 +8,10 @@ import stat
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager, suppress
 from pathlib import Path
-from queue import Empty, Queue
-from threading import Event, Thread
+from queue import Empty
 
 from hybridasm.formats.streams import CHUNK_BYTES, Source
+from hybridasm.runtime.ahead import ReadAhead
 from hybridasm.runtime.errors import InputError
 
 LOOK_AHEAD_BYTES = 1 << 26
@@ -34,48 +34,27 @@ def open_together(paths: Sequence[Path]) -> Iterator[list[Source]]:
         yield list(pipes)
     finally:
         for pipe in pipes:
-            pipe.abandon()
+            pipe.ahead.abandon()
 
 
 class _DrainedPipe(Source):
-    """A source that a thread reads ahead. The thread is a daemon, as nothing can interrupt its wait for a writer."""
+    """A source that a thread reads ahead."""
 
     def __init__(self, path: Path, group: Sequence["_DrainedPipe"]) -> None:
         super().__init__(path)
         self._group = group
-        self._queue: Queue[bytes | Exception] = Queue(max(LOOK_AHEAD_BYTES // CHUNK_BYTES, 2))
-        self._abandoned = Event()
-        Thread(target=self._drain, name="hybridasm-pipe", daemon=True).start()
-
-    def abandon(self) -> None:
-        """Let the thread end, and so close the pipe, after its next read."""
-        self._abandoned.set()
-        with suppress(Empty):
-            while True:
-                self._queue.get_nowait()
-
-    def _drain(self) -> None:
-        try:
-            for chunk in super()._stored_chunks():
-                self._queue.put(chunk)
-                if self._abandoned.is_set():
-                    return
-            self._queue.put(b"")
-        except Exception as error:
-            self._queue.put(error)
+        self.ahead = ReadAhead(super()._stored_chunks(), LOOK_AHEAD_BYTES // CHUNK_BYTES)
 
     def _stored_chunks(self) -> Iterator[bytes]:
-        while item := self._next_item():
-            if isinstance(item, Exception):
-                raise item
-            yield item
+        while chunk := self._next_chunk():
+            yield chunk
 
-    def _next_item(self) -> bytes | Exception:
+    def _next_chunk(self) -> bytes | None:
         while True:
             with suppress(Empty):
-                return self._queue.get(timeout=STALL_SECONDS)
+                return self.ahead.take(STALL_SECONDS)
             for other in self._group:
-                if other is not self and other._queue.full():
+                if other is not self and other.ahead.is_full:
                     raise InputError(
                         f"{self.name}: nothing has come for {STALL_SECONDS:.0f} s, while {other.name} is "
                         f"{LOOK_AHEAD_BYTES >> 20} MiB ahead. Mates are read in step. Write both pipes at the "

@@ -9,11 +9,14 @@ import numpy as np
 from hybridasm.formats import bam, blocks, fastx
 from hybridasm.formats.blocks import Batch, Block, Bytes, Spans
 from hybridasm.formats.streams import FETCH_AGAIN, Source, Unreadable, peek
+from hybridasm.runtime.ahead import drawn_ahead
 from hybridasm.runtime.errors import InputError
 from hybridasm.runtime.workers import Workers
 
 BLOCK_BYTES = 1 << 20
 """Decoded by one task: enough that the interpreter's share is small, and still in cache when its turn comes."""
+
+BLOCKS_AHEAD = 16
 
 MAX_BLOCK_RECORDS = 1 << 14
 """More than a block of 50-base reads holds."""
@@ -79,8 +82,12 @@ class Records:
             raise InputError(f"{source.name}: {fault}") from fault
 
     def batches(self, workers: Workers) -> Iterator[Batch]:
-        """The reads in order. This thread inflates and frames while the workers decode."""
-        return workers.map(decode_block, self.blocks(), self.format, self.source.name)
+        """The reads in order. The workers decode them."""
+        return workers.map(decode_block, self.blocks_ahead(workers), self.format, self.source.name)
+
+    def blocks_ahead(self, workers: Workers) -> Iterator[Block]:
+        """As `blocks`. Inflating cannot be shared out, so it gets a thread to itself."""
+        return drawn_ahead(self.blocks(), BLOCKS_AHEAD) if workers.threads > 1 else self.blocks()
 
     def blocks(self) -> Iterator[Block]:
         """The records in order, not yet decoded."""

@@ -98,7 +98,7 @@ class Paths(NamedTuple):
 
 def other_strand(values: np.ndarray) -> np.ndarray:
     """Values per oriented unitig, with each unitig's two swapped."""
-    return values.reshape(-1, 2)[:, ::-1].ravel()
+    return np.column_stack([values[1::2], values[::2]]).ravel()
 
 
 def compact(graph: Graph) -> tuple[Graph, Paths]:

@@ -15,6 +15,7 @@ from numpy.typing import NDArray
 from hybridasm.graph.bidirected import NONE, Graph, Indices
 from hybridasm.graph.rules import Rules
 from hybridasm.runtime.kernel import kernel
+from hybridasm.runtime.ordering import order_by
 from hybridasm.runtime.ragged import offsets_of
 
 MAX_UNITIGS = 200
@@ -45,7 +46,7 @@ def find_bubbles(graph: Graph, rules: Rules) -> NDArray[np.bool_]:
     """Which unitigs to remove so that only the most abundant way through each bubble remains."""
     junctions, starts = len(graph.arrivals()), graph.starts
     search = _Search(
-        np.argsort(starts, kind="stable"),
+        order_by(starts),
         offsets_of(np.bincount(starts, minlength=junctions)),
         visited_from=np.full(junctions, NONE),
         unseen_arrivals=np.empty(junctions, np.int64),

@@ -11,6 +11,7 @@ from hybridasm.graph.bidirected import Graph, Paths, compact
 from hybridasm.graph.bubbles import find_bubbles
 from hybridasm.graph.rules import Rules
 from hybridasm.graph.tips import find_tips
+from hybridasm.runtime.ordering import order_by
 from hybridasm.runtime.ragged import offsets_of, owners_of
 
 THRESHOLD_GROWTH = 1.1
@@ -75,6 +76,6 @@ def filter_progressively(graph: Graph, rules: Rules, ratio: float) -> Paths:
         if removed >= ratio * abundance[linked].max():
             break
         remaining = level.keep(linked & (abundance > threshold))
-    order = np.lexsort((rank, contig))
+    order = order_by(contig, rank)
     lengths = np.bincount(contig, minlength=count)
     return Paths(oriented[order], offsets_of(lengths[lengths > 0]), circular[lengths > 0])

@@ -4,7 +4,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from hybridasm.graph.bidirected import Indices
-from hybridasm.runtime.numbering import number_keys
+from hybridasm.runtime.numbering import Numbering
 
 
 def junctions_of(forward: NDArray[np.uint64], backward: NDArray[np.uint64]) -> Indices:
@@ -12,4 +12,4 @@ def junctions_of(forward: NDArray[np.uint64], backward: NDArray[np.uint64]) -> I
 
     A junction that is its own reverse complement becomes a dead end. With an even k there is none.
     """
-    return 2 * number_keys(np.minimum(forward, backward)) + (backward < forward)
+    return 2 * Numbering.sized(len(forward)).number(np.minimum(forward, backward)) + (backward < forward)

@@ -1,6 +1,9 @@
-"""Counts the k'-min-mers of contigs and reads, at constant work per minimizer for any k'."""
+"""Makes the graph of the k'-min-mers of contigs and reads.
 
-from collections.abc import Sequence
+Most of a contig has tokens that occur nowhere else. No branch can start there, so such a stretch is one node.
+"""
+
+from collections.abc import Iterable, Iterator
 from typing import NamedTuple
 
 import numpy as np
@@ -9,163 +12,157 @@ from numpy.typing import NDArray
 from hybridasm.graph.bidirected import Graph
 from hybridasm.graph.junctions import junctions_of
 from hybridasm.graph.spelling import Words
+from hybridasm.graph.strings import Hashes, Strings, Windows, windows_of, without_first
 from hybridasm.runtime.errors import HybridasmError
+from hybridasm.runtime.indexing import add_at
 from hybridasm.runtime.kernel import kernel
-from hybridasm.runtime.numbering import FULL, Numbering, number_of
-from hybridasm.runtime.ragged import offsets_of
+from hybridasm.runtime.numbering import ABSENT, Numbering, look_up
+from hybridasm.runtime.ragged import copy_ranges, offsets_of
+from hybridasm.runtime.workers import Workers
 
-_BASE = 0xD1342543DE82EF95
-"""Of the rolling hash. It is odd, so it has an inverse modulo 2**64."""
-_INVERSE = np.uint64(pow(_BASE, -1, 2**64))
-_MIXER = np.uint64(0x9E3779B97F4A7C15)
-
-
-class Strings(NamedTuple):
-    """Lists of tokens, with the abundance of the last round's k'-min-mer that starts at each token.
-
-    An abundance of 0 marks an error, and no longer k'-min-mer may contain that one.
-    """
-
-    tokens: NDArray[np.uint32]
-    abundance: NDArray[np.float32]
-    offsets: NDArray[np.int64]
-
-    def where(self, kept: NDArray[np.bool_]) -> "Strings":
-        lengths = np.diff(self.offsets)
-        chosen = np.repeat(kept, lengths)
-        return Strings(self.tokens[chosen], self.abundance[chosen], offsets_of(lengths[kept]))
-
-    @classmethod
-    def join(cls, parts: Sequence["Strings"]) -> "Strings":
-        return cls(
-            np.concatenate([part.tokens for part in parts]),
-            np.concatenate([part.abundance for part in parts]),
-            offsets_of(np.concatenate([np.diff(part.offsets) for part in parts])),
-        )
+MAX_NODES = 2**31 - 1
+_SHARED = 2
 
 
 class Kminmers(NamedTuple):
     graph: Graph
-    """A unitig for each k'-min-mer, as abundant as the least of the shorter ones in it."""
+    """A unitig for each node, as abundant as the least of the shorter k'-min-mers in it."""
     words: Words
     reads: NDArray[np.int64]
     """How often reads hold each."""
     at: NDArray[np.int32]
-    """For each token of the reads, the k'-min-mer that starts there, or -1."""
+    """For each token of the reads, the node that starts there, or ABSENT."""
 
 
-class _Table(NamedTuple):
-    numbering: Numbering
-    source: NDArray[np.int64]
-    """Where each was first seen. That sighting defines its forward strand."""
-    forward: NDArray[np.uint64]
-    backward: NDArray[np.uint64]
-    abundance: NDArray[np.float64]
-    reads: NDArray[np.int64]
+class _Sightings(NamedTuple):
+    """Of nodes. The first sighting of each defines its forward strand."""
+
+    key: NDArray[np.uint64]
+    start: NDArray[np.int64]
+    size: NDArray[np.int64]
+    abundance: NDArray[np.float32]
+    ends: NDArray[np.uint64]
+    """For each strand, the hashes of the junction at which it ends."""
 
     @classmethod
-    def sized(cls, room: int) -> "_Table":
-        forward, backward = np.empty(room, np.uint64), np.empty(room, np.uint64)
-        return cls(
-            Numbering.sized(room), np.empty(room, np.int64), forward, backward, np.empty(room), np.zeros(room, np.int64)
-        )
+    def of(cls, strings: Strings, origin: int, k: int, first: Windows, last: Windows) -> "_Sightings":
+        """From each node's first and last k'-min-mer. `origin` is where the strings start among all."""
+        ahead = without_first(last.hashes, strings.tokens[last.start], k)
+        behind = without_first(first.hashes[:, ::-1], strings.tokens[first.start + k - 1] ^ np.uint32(1), k)
+        size, ends = last.start + 1 - first.start, np.stack([ahead, behind], axis=1)
+        return cls(np.minimum(*first.hashes.T), first.start + origin, size, first.abundance, ends)
 
 
-def count_kminmers(contigs: Strings, reads: Strings, k: int, previous_k: int) -> Kminmers:
-    at = np.full(max(len(contigs.tokens), len(reads.tokens)), -1, np.int32)
-    top, parts = np.uint64(pow(_BASE, k - 1, 2**64)), k - previous_k + 1
-    room = len(contigs.tokens) + len(reads.tokens) // 8 + 1024
-    while True:
-        table = _Table.sized(room)
-        fits = _count(contigs, 0, k, parts, top, table, at)
-        known = table.numbering.count[0]
-        at[:] = -1
-        if fits and _count(reads, 1, k, parts, top, table, at):
-            break
-        room *= 3
-    count = table.numbering.count[0]
-    if count > np.iinfo(at.dtype).max:
-        raise HybridasmError(f"The reads hold {count:,} distinct k'-min-mers, over the limit of 2^31. Lower --density.")
-    table.source[known:count] += len(contigs.tokens)
-    tokens = np.concatenate([contigs.tokens, reads.tokens]) if len(contigs.tokens) else reads.tokens
-    forward, backward = np.empty(2 * count, np.uint64), np.empty(2 * count, np.uint64)
-    _hash_junctions(tokens, k, top, table, forward, backward)
-    graph = Graph(junctions_of(forward, backward), np.ones(count, np.int64), table.abundance[:count])
-    words = Words(tokens, table.source[:count], np.full(count, k), 1)
-    return Kminmers(graph, words, table.reads[:count], at[: len(reads.tokens)])
+class _Nodes:
+    """Numbers nodes in the order in which they are first seen, however many threads look them up meanwhile."""
+
+    def __init__(self) -> None:
+        self.numbering = Numbering.sized(0)
+
+    def new_among(self, batches: Iterable[_Sightings], at: NDArray[np.int32] | None) -> Iterator[list[np.ndarray]]:
+        for seen in batches:
+            known = self.numbering.count[0]
+            if known + len(seen.key) > MAX_NODES:
+                raise HybridasmError("The reads hold over 2^31 distinct k'-min-mers, the limit. Lower --density.")
+            self.numbering = self.numbering.with_room_for(len(seen.key))
+            numbers = self.numbering.number(seen.key)
+            if at is not None:
+                at[seen.start] = numbers
+            new = np.flatnonzero(np.diff(np.maximum.accumulate(np.append(known - 1, numbers))))
+            yield [column.take(new, axis=0) for column in seen[1:]]
 
 
-@kernel(inline=True)
-def _mixed(token: np.uint32) -> tuple[np.uint64, np.uint64]:
-    """What a token adds to the hash of each strand."""
-    forward, backward = np.uint64(token + 1) * _MIXER, np.uint64((token ^ 1) + 1) * _MIXER
-    return forward ^ forward >> np.uint64(29), backward ^ backward >> np.uint64(29)
+def count_kminmers(contigs: Strings, reads: Strings, k: int, previous_k: int, workers: Workers) -> Kminmers:
+    nodes, at = _Nodes(), workers.memory.empty(len(reads.tokens), np.int32)
+    copies = _copies(contigs, reads, workers)
+    in_contigs = workers.map(_contig_nodes, contigs.parts() or [(0, 0)], contigs, copies, k, previous_k)
+    new = list(nodes.new_among(in_contigs, None))
+    known = nodes.numbering.count[0]
+    new += nodes.new_among(workers.map(_unknown_nodes, reads.parts(), reads, nodes, at, k, previous_k), at)
+    del nodes
+    start, size, abundance, ends = map(np.concatenate, zip(*new, strict=True))
+    del new
+
+    # Nodes that follow each other in a read share their letters.
+    stops = start[known:] + k
+    offsets = offsets_of(np.diff(stops, prepend=0).clip(0, k))
+    letters = np.append(contigs.tokens, copy_ranges(reads.tokens, stops - np.diff(offsets), offsets))
+    start[known:] = len(contigs.tokens) + offsets[1:] - k
+
+    counts = np.zeros(len(start) + 1, np.int64)
+    workers.run(lambda part: add_at(counts, at[reads.span(part)] + 1), reads.parts())
+    graph = Graph(junctions_of(*ends.reshape(-1, 2).T), size, abundance.astype(np.float64))
+    return Kminmers(graph, Words(letters, start, size + k - 1, 1), counts[1:], at)
 
 
-@kernel
-def _count(
-    strings: Strings, are_reads: int, k: int, parts: int, top: np.uint64, table: _Table, at: NDArray[np.int32]
-) -> bool:
-    """Fill the table, or return False if it is too small. Each k'-min-mer is made of `parts` shorter ones."""
-    for string in range(len(strings.offsets) - 1):
-        first = strings.offsets[string]
-        forward = backward = np.uint64(0)
-        weakest, node = -1, 0
-        for last in range(first, strings.offsets[string + 1]):
-            entering, entering_back = _mixed(strings.tokens[last])
-            forward, backward = forward * np.uint64(_BASE) + entering, backward * _INVERSE + entering_back * top
-            start = last - k + 1
-            if start < first:
-                continue
-            weakest = _weakest(strings.abundance, start, parts, weakest)
-            if strings.abundance[weakest] > 0:
-                known = table.numbering.count[0]
-                node = _node_of(table.numbering, min(forward, backward), node)
-                if node == FULL:
-                    return False
-                if node == known:
-                    table.source[node], table.abundance[node] = start, strings.abundance[weakest]
-                    table.forward[node], table.backward[node] = forward, backward
-                table.reads[node] += are_reads
-                at[start] = node
-            leaving, leaving_back = _mixed(strings.tokens[start])
-            forward, backward = forward - leaving * top, backward - leaving_back
-    return True
-
-
-@kernel(inline=True)
-def _weakest(abundance: NDArray[np.float32], start: int, width: int, weakest: int) -> int:
-    """Where a window has its minimum, given where the window before had it."""
-    for at in range(start + width - 1 if weakest >= start else start, start + width):
-        if weakest < start or abundance[at] <= abundance[weakest]:
-            weakest = at
-    return weakest
-
-
-@kernel(inline=True)
-def _node_of(numbering: Numbering, key: np.uint64, previous: int) -> int:
-    """Nodes are numbered along contigs, so trying the previous one's neighbours saves most cache misses."""
-    if previous + 1 < numbering.count[0] and numbering.keys[previous + 1] == key:
-        return previous + 1
-    if previous > 0 and numbering.keys[previous - 1] == key:
-        return previous - 1
-    return number_of(numbering, key)
+def _copies(contigs: Strings, reads: Strings, workers: Workers) -> NDArray[np.uint8]:
+    """For each pair of tokens, 1 if one contig has it once and no read has it."""
+    copies = np.zeros(int(contigs.tokens.max(initial=0)) // 2 + 2, np.uint8)
+    if len(contigs.tokens):
+        _count_tokens(contigs.tokens, 1, copies)
+        workers.run(lambda part: _count_tokens(reads.tokens[reads.span(part)], _SHARED, copies), reads.parts())
+    return copies
 
 
 @kernel
-def _hash_junctions(
-    tokens: NDArray[np.uint32],
-    k: int,
-    top: np.uint64,
-    table: _Table,
-    forward: NDArray[np.uint64],
-    backward: NDArray[np.uint64],
+def _count_tokens(tokens: NDArray[np.uint32], weight: int, copies: NDArray[np.uint8]) -> None:
+    for token in tokens:
+        pair = min(np.int64(token) >> 1, len(copies) - 1)
+        if copies[pair] < _SHARED:
+            copies[pair] = min(copies[pair] + weight, _SHARED)
+
+
+def _contig_nodes(
+    part: tuple[int, int], contigs: Strings, copies: NDArray[np.uint8], k: int, previous_k: int
+) -> _Sightings:
+    own = contigs.between(part)
+    windows = windows_of(own, k, previous_k)
+    parted = np.ones(len(windows.start) + 1, bool)
+    _mark_junctions(own.tokens, windows, copies, k, parted)
+    first, last = (windows.take(np.flatnonzero(side)) for side in (parted[:-1], parted[1:]))
+    return _Sightings.of(own, contigs.span(part).start, k, first, last)
+
+
+@kernel
+def _mark_junctions(
+    tokens: NDArray[np.uint32], windows: Windows, copies: NDArray[np.uint8], k: int, parted: NDArray[np.bool_]
 ) -> None:
-    """Hash each oriented k'-min-mer without its first token."""
-    for node in range(len(forward) // 2):
-        head, head_back = _mixed(tokens[table.source[node]])
-        tail, tail_back = _mixed(tokens[table.source[node] + k - 1])
-        forward[2 * node] = table.forward[node] - head * top
-        backward[2 * node] = (table.backward[node] - head_back) * _INVERSE
-        forward[2 * node + 1] = table.backward[node] - tail_back * top
-        backward[2 * node + 1] = (table.forward[node] - tail) * _INVERSE
+    """Clear `parted[i]` where window i overlaps the one before in a token that occurs nowhere else."""
+    lone, seen = -1, 0
+    for row in range(2, len(windows.start)):
+        start = windows.start[row]
+        for at in range(max(seen, start), start + k - 1):
+            lone = at if copies[tokens[at] >> 1] == 1 else lone
+        seen = start + k - 1
+        follows = windows.start[row - 2] == start - 2 and windows.abundance[row - 1] == windows.abundance[row]
+        parted[row] = lone < start or not follows
+
+
+def _unknown_nodes(
+    part: tuple[int, int], reads: Strings, nodes: _Nodes, at: NDArray[np.int32], k: int, previous_k: int
+) -> _Sightings:
+    """Fill `at` with the nodes that have a number, and return the others."""
+    own, span = reads.between(part), reads.span(part)
+    windows = windows_of(own, k, previous_k)
+    at[span], rows = ABSENT, np.empty(len(windows.start), np.int64)
+    unknown = windows.take(rows[: _find(windows.hashes, windows.start, nodes.numbering, at[span], rows)])
+    return _Sightings.of(own, span.start, k, unknown, unknown)
+
+
+@kernel
+def _find(
+    hashes: Hashes, starts: NDArray[np.int64], numbering: Numbering, at: NDArray[np.int32], unknown: NDArray[np.int64]
+) -> int:
+    """Nodes are numbered along contigs, so trying the previous one's neighbours saves most cache misses."""
+    node = count = 0
+    for row in range(len(starts)):
+        key = min(hashes[row, 0], hashes[row, 1])
+        if node + 1 < len(numbering.keys) and numbering.keys[np.uint64(node + 1)] == key:
+            node += 1
+        elif node > 0 and numbering.keys[np.uint64(node - 1)] == key:
+            node -= 1
+        else:
+            node = look_up(numbering, key)[0]
+        at[np.uint64(starts[row])], unknown[np.uint64(count)] = node, row
+        count += node == ABSENT
+    return count

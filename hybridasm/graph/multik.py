@@ -11,12 +11,13 @@ from numpy.typing import NDArray
 
 from hybridasm.graph.bidirected import Graph, Paths, median_abundance
 from hybridasm.graph.cleaning import Reduced, filter_progressively, simplify
-from hybridasm.graph.kminmers import Kminmers, Strings, count_kminmers
+from hybridasm.graph.kminmers import Kminmers, count_kminmers
 from hybridasm.graph.rules import Rules
 from hybridasm.graph.spelling import Words, extend, spell
+from hybridasm.graph.strings import Strings
 from hybridasm.graph.support import unsupported_ends
-from hybridasm.runtime.kernel import kernel
-from hybridasm.runtime.ragged import kept_offsets
+from hybridasm.runtime.indexing import gather
+from hybridasm.runtime.ragged import kept_offsets, offsets_of
 from hybridasm.runtime.workers import Workers
 
 K_GROWTH = 1.15
@@ -80,21 +81,22 @@ def assemble_in_rounds(reads: Strings, known: Strings | None, method: Method, wo
     Abundances are counted from the reads, unless both they and `known` contigs give each token's.
     """
     ks = method.ks
-    carried = known or reads.where(np.zeros(len(reads.offsets) - 1, bool))
+    carried = known or Strings.join([])
     finished = []
     for number, k in enumerate(ks):
         last = k == ks[-1] or not len(reads.tokens)
-        nodes = count_kminmers(carried, reads, k, ks[number - 1] if number else 1 if known else k)
+        nodes = count_kminmers(carried, reads, k, ks[number - 1] if number else 1 if known else k, workers)
         if method.weights is not None:
-            nodes.graph.size[:] = method.weights[nodes.words.letters[nodes.words.starts] >> 1]
+            before, starts = offsets_of(gather(method.weights, nodes.words.letters >> 1)), nodes.words.starts
+            nodes.graph.size[:] = before[starts + nodes.graph.size] - before[starts]
         counting = number == 0 and not known
-        graph = _counted_graph(nodes, reads, method.read_filter_ratio) if counting else Reduced.of(nodes.graph)
+        graph = _counted_graph(nodes, reads, method.read_filter_ratio, workers) if counting else Reduced.of(nodes.graph)
         done = _clean(k, nodes, graph, method, last)
         words = spell(done.contigs, done.unitigs, k - 1)
         if not last:
             open_ended = done.contigs.total(done.cleaned.graph.is_linked().astype(np.int64)) > 0
             carried, fits = _carry_contigs(done, words, open_ended, ks[number + 1])
-            reads = _carry_reads(done, reads, ks[number + 1])
+            reads = _carry_reads(done, reads, ks[number + 1], workers)
         retired = (done.abundance > 0) & (True if last else ~(open_ended & fits))
         tokens, offsets = words.where(retired).flat()
         finished.append(Finished(k, Words(tokens, offsets[:-1], np.diff(offsets), 1), done.contigs.circular[retired]))
@@ -109,17 +111,22 @@ def assemble_in_rounds(reads: Strings, known: Strings | None, method: Method, wo
     return finished
 
 
-def _counted_graph(nodes: Kminmers, reads: Strings, ratio: float) -> Reduced:
+def _counted_graph(nodes: Kminmers, reads: Strings, ratio: float, workers: Workers) -> Reduced:
     """The first graph, by plain counts, without the single k'-min-mers of reads that are otherwise deep.
 
     Such k'-min-mers stay where they lie within a unitig: one read then bridges two dead ends that
     have no other candidate.
     """
-    counts = _gather(np.append(nodes.reads.clip(0, 2**16 - 1), 0).astype(np.uint16), nodes.at)
-    deep = np.diff(kept_offsets(reads.offsets, counts > 1 / ratio if ratio else counts < 0))
-    deep_read = 2 * deep > np.diff(kept_offsets(reads.offsets, counts > 0))
-    sound = np.ones(len(nodes.reads), np.int64)
-    sound[nodes.at[(counts == 1) & np.repeat(deep_read, np.diff(reads.offsets))]] = 0
+    counts, sound = np.append(nodes.reads, 0), np.ones(len(nodes.reads), np.int64)
+
+    def doubt_singles(part: tuple[int, int]) -> None:
+        at, offsets = nodes.at[reads.span(part)], reads.between(part).offsets
+        own = gather(counts, at)
+        deep = np.diff(kept_offsets(offsets, own > (1 / ratio if ratio else np.inf)))
+        deep_read = 2 * deep > np.diff(kept_offsets(offsets, own > 0))
+        sound[at[(own == 1) & np.repeat(deep_read, np.diff(offsets))]] = 0
+
+    workers.run(doubt_singles, reads.parts())
     graph = Reduced.of(nodes.graph._replace(abundance=nodes.reads.astype(np.float64)))
     return graph.keep(graph.paths.total(sound) > 0)
 
@@ -159,7 +166,7 @@ def _carry_contigs(
     return Strings(tokens, np.repeat(done.abundance[chosen].astype(np.float32), np.diff(offsets)), offsets), fits
 
 
-def _carry_reads(done: _Round, reads: Strings, next_k: int) -> Strings:
+def _carry_reads(done: _Round, reads: Strings, next_k: int, workers: Workers) -> Strings:
     """The reads that cross a fork, with smoothed abundances. The rest say nothing that contigs do not."""
     graph, paths = done.cleaned
     count = len(done.nodes.reads) + 1  # One more, for the -1 of tokens that start no k'-min-mer.
@@ -167,15 +174,10 @@ def _carry_reads(done: _Round, reads: Strings, next_k: int) -> Strings:
     smoothed[done.disowned] = 0
     at_fork = np.zeros(count, bool)
     at_fork[paths.last_steps[graph.leads_on() & np.repeat(graph.is_linked(), 2)] >> 1] = True
-    crosses = np.diff(kept_offsets(reads.offsets, _gather(at_fork, done.nodes.at))) > 0
-    kept = reads._replace(abundance=done.nodes.at).where(crosses & (np.diff(reads.offsets) >= next_k))  # type: ignore[arg-type]
-    return kept._replace(abundance=_gather(smoothed, kept.abundance))
 
+    def carry(part: tuple[int, int]) -> Strings:
+        own, at = reads.between(part), done.nodes.at[reads.span(part)]
+        crosses = np.diff(kept_offsets(own.offsets, gather(at_fork, at))) > 0
+        return own._replace(abundance=gather(smoothed, at)).where(crosses & (np.diff(own.offsets) >= next_k))
 
-@kernel(allocates=True)
-def _gather(values: np.ndarray, indices: np.ndarray) -> np.ndarray:
-    """`values[indices]`, for which numpy would first widen all the indices to 64 bits."""
-    found = np.empty(len(indices), values.dtype)
-    for at in range(len(indices)):
-        found[at] = values[indices[at]]
-    return found
+    return Strings.join(workers.map(carry, reads.parts()), workers.memory)

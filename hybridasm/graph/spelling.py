@@ -6,7 +6,7 @@ import numpy as np
 
 from hybridasm.graph.bidirected import NONE, Indices, Paths
 from hybridasm.runtime.kernel import kernel
-from hybridasm.runtime.ragged import offsets_of, ranges
+from hybridasm.runtime.ragged import copy_ranges, offsets_of
 
 
 class Words(NamedTuple):
@@ -23,7 +23,8 @@ class Words(NamedTuple):
 
     def flat(self) -> tuple[np.ndarray, Indices]:
         """The letters with nothing between the words, and each word's offset."""
-        return self.letters[ranges(self.starts, self.lengths)], offsets_of(self.lengths)
+        offsets = offsets_of(self.lengths)
+        return copy_ranges(self.letters, self.starts, offsets), offsets
 
 
 def spell(paths: Paths, unitigs: Words, overlap: int) -> Words:

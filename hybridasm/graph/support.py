@@ -7,6 +7,7 @@ flatters a branch which one faulty read made out of sound parts, or which an ear
 import numpy as np
 
 from hybridasm.graph.bidirected import Graph, Indices
+from hybridasm.runtime.ordering import order_by
 
 MIN_EXPECTED = 4.0
 EXPECTED_PER_READ = 4.0
@@ -21,7 +22,7 @@ def unsupported_ends(graph: Graph, reads: Indices) -> Indices:
     `reads` counts, per oriented unitig, those that hold its last k-mer.
     """
     abundance = np.repeat(graph.abundance, 2)
-    order = np.lexsort((reads, graph.ends))
+    order = order_by(graph.ends, reads)
     best = np.zeros(graph.ends.max(initial=0) + 1, np.int64)
     best[graph.ends[order]] = order
     rival = best[graph.ends]

@@ -10,6 +10,7 @@ from numpy.typing import NDArray
 
 from hybridasm.graph.bidirected import Graph, other_strand
 from hybridasm.graph.rules import Rules
+from hybridasm.runtime.ordering import order_by
 
 
 def find_tips(graph: Graph, rules: Rules) -> NDArray[np.bool_]:
@@ -18,7 +19,7 @@ def find_tips(graph: Graph, rules: Rules) -> NDArray[np.bool_]:
     size, abundance = np.repeat(graph.size, 2), np.repeat(graph.abundance, 2)
     tip = leads_on & ~other_strand(leads_on) & (size <= rules.max_tip)
     tips = np.flatnonzero(tip)
-    by_weight = tips[np.lexsort(((size * abundance)[tips], graph.ends[tips]))]
+    by_weight = tips[order_by(graph.ends[tips], (size * abundance)[tips])]
     heaviest = by_weight[np.diff(graph.ends[by_weight], append=-1) != 0]
 
     strongest = np.zeros(graph.ends.max(initial=0) + 1)

@@ -6,6 +6,7 @@ from numpy.typing import NDArray
 from hybridasm.assembly import NO_BIN
 from hybridasm.joining.bundles import Bundles
 from hybridasm.joining.layout import Layout
+from hybridasm.runtime.ordering import order_by
 
 SPREAD = 3
 """Links over which a scaffold without a bin takes that of its best-linked neighbour, so that it joins no two bins."""
@@ -19,7 +20,7 @@ def bins_of_scaffolds(bins: NDArray[np.int64], layout: Layout) -> NDArray[np.int
 
 def across_bins(bundles: Bundles, layout: Layout, bins: NDArray[np.int64]) -> NDArray[np.bool_]:
     """Whether each link is between two bins. `bins` is by contig."""
-    own, order = bins_of_scaffolds(bins, layout), np.argsort(np.tile(bundles.support, 2), kind="stable")
+    own, order = bins_of_scaffolds(bins, layout), order_by(np.tile(bundles.support, 2))
     one, other = (
         np.append(*sides)[order] >> 1 for sides in ((bundles.left, bundles.right), (bundles.right, bundles.left))
     )

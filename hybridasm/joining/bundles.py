@@ -8,6 +8,7 @@ from numpy.typing import NDArray
 from hybridasm.joining.evidence import REACH_SPREADS, Evidence, Marks
 from hybridasm.joining.layout import Layout
 from hybridasm.reads.inserts import Population
+from hybridasm.runtime.ordering import distinct_rows, order_by
 
 MAX_OVERLAP = 300
 """Bases that two contigs may share without a read to show it: the largest k of a short-read graph."""
@@ -133,7 +134,7 @@ def _between(
 def _bundle(links: _Links, population: Population | None, lengths: NDArray[np.int64], library: int) -> Bundles:
     """Group the links of one kind by their ends. Those far from the median gap do not count."""
     links = links.where(links.left != links.right)
-    links = links.where(np.lexsort((links.identity, links.gap, links.right, links.left)))
+    links = links.where(order_by(links.left, links.right, links.gap, links.identity))
     new_ends = (np.diff(links.left, prepend=-1) != 0) | (np.diff(links.right, prepend=-1) != 0)
     distinct = new_ends | (links.identity != np.roll(links.identity, 1))
     links, new_ends = links.where(distinct), new_ends[distinct]
@@ -165,7 +166,7 @@ def _unbiased(
 
 def _pool(bundles: Bundles) -> Bundles:
     """One bundle for each pair of ends, from those that agree with its best supported."""
-    bundles = bundles.where(np.lexsort((-bundles.support, bundles.right, bundles.left)))
+    bundles = bundles.where(order_by(bundles.left, bundles.right, -bundles.support))
     new_ends = (np.diff(bundles.left, prepend=-1) != 0) | (np.diff(bundles.right, prepend=-1) != 0)
     best, group = bundles.where(new_ends), np.cumsum(new_ends) - 1
     slack = REACH_SPREADS * np.hypot(bundles.error, best.error[group]) + MIN_FOOTING
@@ -174,11 +175,11 @@ def _pool(bundles: Bundles) -> Bundles:
     precision = np.bincount(group, bundles.error**-2, len(best.gap))
     np.bitwise_or.at(best.libraries, group, bundles.libraries)
     # A pair may link two ends both within a read and between its mates, and is still one fragment.
-    by_library, members = np.unique(np.array([group, bundles.libraries]), axis=1, return_inverse=True)
-    most = np.zeros(by_library.shape[1], np.int64)
+    by_library, members = distinct_rows(group, bundles.libraries)
+    most = np.zeros(len(by_library), np.int64)
     np.maximum.at(most, members, bundles.support)
     return best._replace(
         gap=np.bincount(group, bundles.gap * bundles.error**-2, len(best.gap)) / precision,
         error=1 / np.sqrt(precision),
-        support=np.bincount(by_library[0], most, len(best.gap)).astype(np.int64),
+        support=np.bincount(group[by_library], most, len(best.gap)).astype(np.int64),
     )

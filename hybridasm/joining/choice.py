@@ -18,6 +18,7 @@ from hybridasm.graph.bidirected import NONE
 from hybridasm.joining.bundles import MAX_OVERLAP, Bundles, find_bundles, linking_only
 from hybridasm.joining.evidence import Evidence
 from hybridasm.joining.layout import Joins, Layout
+from hybridasm.runtime.ordering import order_by
 from hybridasm.runtime.ragged import ranges
 
 MIN_SUPPORT = 2
@@ -135,7 +136,7 @@ def _choose(bundles: Bundles, verdicts: NDArray[np.int64], lengths: NDArray[np.i
     ways = _Ways.of(bundles)
     conflicts = _conflicts(ways, lengths)
     real = np.flatnonzero(~np.isin(ways.bundle, ways.bundle[conflicts.outvoted]))
-    real = real[np.lexsort((_distance(ways, lengths)[real], ways.end[real]))]
+    real = real[order_by(ways.end[real], _distance(ways, lengths)[real])]
     nearest = real[np.diff(ways.end[real], prepend=NONE) != 0]
     for faulty, verdict in (
         (ways.bundle[conflicts.outvoted], Verdict.OUTVOTED),
@@ -159,7 +160,7 @@ class _Ways(NamedTuple):
     @classmethod
     def of(cls, bundles: Bundles) -> "_Ways":
         end, other = np.append(bundles.left, bundles.right), np.append(bundles.right, bundles.left)
-        order = np.lexsort((-np.tile(bundles.support, 2), end))
+        order = order_by(end, -np.tile(bundles.support, 2))
         bundle = order % max(1, len(bundles.gap))
         return cls(
             end[order], other[order], bundles.gap[bundle], bundles.error[bundle], bundles.support[bundle], bundle

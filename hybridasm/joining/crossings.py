@@ -17,6 +17,7 @@ from hybridasm.kmers.threading import Loom
 from hybridasm.reads.coverage import TILE
 from hybridasm.reads.short_placement import SEED
 from hybridasm.runtime.kernel import kernel
+from hybridasm.runtime.ordering import order_by
 from hybridasm.runtime.ragged import owners_of
 from hybridasm.runtime.workers import Workers
 from hybridasm.sequence.kmer_index import MAX_COPIES, STRIDE, KmerIndex, base_at, find_places, index_kmers
@@ -39,7 +40,7 @@ def cut_crossings(assembly: Assembly, kmers: DepthGraph, loom: Loom, workers: Wo
     depth = np.bincount(owners, np.nan_to_num(samples.depth), len(lengths)) / np.diff(samples.offsets).clip(1)
 
     ends = np.flatnonzero(np.repeat(lengths >= MIN_FLANK, 2))
-    entries, index = np.full((len(ends), 2), -1), index_kmers(assembly.sequences, SEED)
+    entries, index = np.full((len(ends), 2), -1), index_kmers(assembly.sequences, SEED, workers)
     scratch = np.empty(SEED + STRIDE, np.uint8), np.empty(STRIDE, np.int64), np.empty((MAX_COPIES, 2), np.int64)
     _find_entries(index, ends, *scratch, entries)
     target, at = entries[(entries[:, 0] >= 0) & (depth[ends >> 1] >= MIN_DEPTH_RATIO * depth[entries[:, 0] >> 1])].T
@@ -47,7 +48,7 @@ def cut_crossings(assembly: Assembly, kmers: DepthGraph, loom: Loom, workers: Wo
     # What enters a contig's other strand leaves this one.
     contig, leaves = target >> 1, target & 1
     at = np.where(leaves, lengths[contig] - at, at)
-    order = np.lexsort((at, contig))
+    order = order_by(contig, at)
     contig, at, leaves = contig[order], at[order], leaves[order]
     size = np.diff(at)
     first = np.flatnonzero(

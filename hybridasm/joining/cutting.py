@@ -7,6 +7,8 @@ import numpy as np
 from numpy.typing import NDArray
 
 from hybridasm.assembly import Assembly, Circular, Flag, Links, Places
+from hybridasm.joining.spans import off_axis, on_axis
+from hybridasm.runtime.ordering import distinct
 from hybridasm.sequence.bases import Sequences
 
 
@@ -26,8 +28,8 @@ def cut_at(
     inside = circular[contig] | ((position > 0) & (position < lengths[contig]))
     was_cut = np.isin(np.arange(len(assembly)), contig[inside])
     from_zero = np.flatnonzero(~(was_cut & circular))
-    keys = np.unique(np.append(from_zero << 36, contig[inside] << 36 | position[inside]))
-    parent, start = keys >> 36, keys & (1 << 36) - 1
+    keys = distinct(np.append(on_axis(from_zero, 0), on_axis(contig[inside], position[inside])))
+    parent, start = off_axis(keys)
     firsts = np.searchsorted(parent, np.arange(len(assembly)))
     lasts = np.append(firsts, len(keys))[1:] - 1
     end, wrapped = np.roll(start, -1), np.zeros(len(keys), np.int64)
@@ -64,5 +66,5 @@ def cut_at(
         if len(keys)
         else place
     )
-    piece = np.where(known, np.searchsorted(keys, owner << 36 | place, "right") - 1, -1)
+    piece = np.where(known, np.searchsorted(keys, on_axis(owner, place), "right") - 1, -1)
     return Pieces(pieces.with_places(Places(piece, place - np.append(start, 0)[piece])), parent, start)

@@ -19,6 +19,7 @@ from hybridasm.reads.kinds import Kind
 from hybridasm.reads.placement import Placements
 from hybridasm.reads.short_placement import ShortPlacements
 from hybridasm.reads.store import ReadStore, StoredFile
+from hybridasm.runtime.ordering import order_by
 
 REACH_SPREADS = 3.5
 """Standard deviations of an insert within which its mate is looked for."""
@@ -78,9 +79,9 @@ def log_inserts(libraries: list[Evidence]) -> None:
             log.info("%s: inserts %s", evidence.file.name, sizes)
 
 
-def short_evidence(
+def short_marks(
     store: ReadStore, file: StoredFile, rows: ShortPlacements, populations: list[Population], lengths: NDArray[np.int64]
-) -> Evidence:
+) -> Marks:
     """From the rows of one library. Those too far from a contig's end to reach past it are left out."""
     read_length = int(rows.read_end.max(initial=0))
     reach = max([0, *(abs(one.span) + REACH_SPREADS * one.spread for one in populations)]) + read_length
@@ -99,7 +100,7 @@ def short_evidence(
         np.where(second, -end, start),
         np.where(second, -start, end),
     ).where(end - start >= MIN_ALIGNED_SHARE * over_contig)
-    return Evidence(store, file, populations, 0.0, marks.where(np.lexsort((marks.start, marks.read))))
+    return marks.where(order_by(marks.read, marks.start))
 
 
 def long_evidence(
@@ -118,4 +119,4 @@ def long_evidence(
     shift = np.where(before == after, (by_start + by_end) // 2, np.where(before < after, by_start, by_end))
     marks = Marks(rows.read, 2 * rows.contig + rows.strand, shift, rows.read_start, rows.read_end)
     marks = marks.where(sound & (np.minimum(before, after) == 0))
-    return Evidence(store, file, [], max(MIN_DRIFT, error_rate / 2), marks.where(np.lexsort((marks.start, marks.read))))
+    return Evidence(store, file, [], max(MIN_DRIFT, error_rate / 2), marks.where(order_by(marks.read, marks.start)))

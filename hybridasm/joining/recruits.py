@@ -7,6 +7,8 @@ from numpy.typing import NDArray
 
 from hybridasm.joining.evidence import Evidence
 from hybridasm.joining.layout import Joins, Layout
+from hybridasm.joining.spans import on_axis
+from hybridasm.runtime.ordering import distinct_rows, order_by
 from hybridasm.runtime.ragged import batches, offsets_of, ranges
 from hybridasm.sequence.bases import Sequences, orient
 
@@ -53,7 +55,7 @@ def recruit(
             start, end = ((side[entry] - low[row]).clip(0, size[row]) for side in (gaps.low, gaps.high))
         found.append(np.array([gaps.gap[entry], read[row], start, end, gaps.reverse[entry] ^ second[row]]))
     table = np.concatenate(found, axis=1)
-    recruits = Recruits(*table[:, np.lexsort((table[1], table[0]))])
+    recruits = Recruits(*table[:, order_by(table[0], table[1])])
     recruits = recruits.where((np.diff(recruits.gap, prepend=-1) != 0) | (np.diff(recruits.read, prepend=-1) != 0))
     return recruits.where(np.arange(len(recruits.gap)) - np.searchsorted(recruits.gap, recruits.gap) < MAX_RECRUITS)
 
@@ -99,13 +101,13 @@ class _Gaps(NamedTuple):
         scaffold = np.append(layout.oriented[side], layout.oriented[side ^ 1])
         reverse = np.append(from_right, ~from_right).astype(np.int64)
         gaps = cls(scaffold, edges.min(axis=0) - MARGIN, edges.max(axis=0) + MARGIN, np.tile(number, 2), reverse)
-        return cls._make(np.unique(np.array(gaps), axis=1))
+        return cls._make(np.array(gaps)[:, distinct_rows(*gaps)[0]])
 
     def within(
         self, scaffold: NDArray[np.int64], low: np.ndarray, high: np.ndarray
     ) -> tuple[NDArray[np.int64], NDArray[np.int64]]:
         """The pairs of a stretch and a gap that overlap."""
-        own, theirs = self.scaffold << 36, scaffold << 36
+        own, theirs = on_axis(self.scaffold, 0), on_axis(scaffold, 0)
         first = np.searchsorted(np.maximum.accumulate(own + self.high), theirs + low, "right")
         counts = (np.searchsorted(own + self.low, theirs + high) - first).clip(0)
         return np.repeat(np.arange(len(counts)), counts), ranges(first, counts)

@@ -6,6 +6,7 @@ from numpy.typing import NDArray
 from hybridasm.joining.gaps import Fills, Gaps
 from hybridasm.kmers.routes import Quests, find_routes
 from hybridasm.kmers.threading import Loom, Threads, thread
+from hybridasm.runtime.ordering import order_by
 from hybridasm.sequence.bases import Sequences
 
 CUTS = (20, 250)
@@ -24,7 +25,7 @@ def route_gaps(
 ) -> Fills:
     """Of these gaps, in rising order, those that the graph leads across."""
     threads = thread(loom, reads)
-    threads = threads.where(np.argsort(gap_of_read[threads.read], kind="stable"))
+    threads = threads.where(order_by(gap_of_read[threads.read]))
     fills = []
     for cut in CUTS:
         fills.append(_attempt(gaps, numbers, cut, loom, threads, gap_of_read))

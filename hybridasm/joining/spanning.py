@@ -7,6 +7,7 @@ from hybridasm.consensus.segments import segment_consensus
 from hybridasm.joining.gaps import Fills, Gaps
 from hybridasm.joining.merging import merge_overlapping
 from hybridasm.joining.recruits import MARGIN
+from hybridasm.runtime.ordering import order_by
 from hybridasm.sequence.bases import Sequences
 
 BASES_PER_DIFFERENCE = 4
@@ -25,10 +26,10 @@ def span_gaps(gaps: Gaps, numbers: NDArray[np.int64], reads: Sequences, gap_of_r
 
     # The read that makes the gap most typically long is its template, and its filling if the consensus fits no better.
     width = by_read.bases.lengths - by_read.left_trim - by_read.right_trim
-    order = np.lexsort((width, by_read.gap))
+    order = order_by(by_read.gap, width)
     spanned, firsts, counts = np.unique(by_read.gap[order], return_index=True, return_counts=True)
     rank = np.arange(len(order)) - np.repeat(firsts + counts // 2, counts)
-    order = order[np.lexsort((np.abs(rank), by_read.gap[order]))]
+    order = order[order_by(by_read.gap[order], np.abs(rank))]
     groups = (reads.take(spanning[order[first : first + count]]) for first, count in zip(firsts, counts, strict=True))
     grafted, by_consensus = _graft(gaps, spanned, Sequences.of(map(segment_consensus, groups)))
     return Fills.join([by_consensus, by_read.take(np.delete(order[firsts], grafted))])

@@ -1,5 +1,6 @@
 """Places every read on the contigs, and keeps what joining and checking them needs."""
 
+from collections.abc import Iterator
 from itertools import chain
 from typing import NamedTuple
 
@@ -8,7 +9,7 @@ from numpy.typing import NDArray
 
 from hybridasm.assembly import Assembly, Circular
 from hybridasm.joining.choice import REPEAT_DEPTH
-from hybridasm.joining.evidence import Evidence, Marks, long_evidence, short_evidence
+from hybridasm.joining.evidence import Evidence, Marks, long_evidence, short_marks
 from hybridasm.joining.testimony import LongTestimony, ShortTestimony
 from hybridasm.reads.coverage import TILE, Coverage
 from hybridasm.reads.inserts import SAMPLE, measure_inserts
@@ -16,8 +17,10 @@ from hybridasm.reads.kinds import Kind
 from hybridasm.reads.placement import Placements, place_reads, place_stored
 from hybridasm.reads.screening import MAX_ERROR_RATE, stored_error_rates
 from hybridasm.reads.short_placement import SEED, ShortPlacements, place_short_reads
-from hybridasm.reads.store import ReadStore
-from hybridasm.runtime.ragged import offsets_of, owners_of
+from hybridasm.reads.store import ReadStore, StoredFile
+from hybridasm.runtime.indexing import add_at
+from hybridasm.runtime.ordering import distinct_rows, order_by
+from hybridasm.runtime.ragged import offsets_of, owners_of, split_rows
 from hybridasm.runtime.workers import Workers
 from hybridasm.sequence.bases import Sequences
 from hybridasm.sequence.kmer_index import index_kmers
@@ -35,6 +38,8 @@ HOLDS_READS = 1.3
 """Read lengths. A shorter contig has too few reads wholly inside to give its depth."""
 SMOOTHING = 5
 """Tiles on each side over which depth is averaged, so that chance hardly ever makes a repeat."""
+BATCH = 1 << 24
+"""Bases of long reads per task."""
 PLACE = 1000
 """Bases within which fragments count as going to the same place. A shorter contig may be a mere variant."""
 
@@ -141,37 +146,44 @@ def _outside_repeats(libraries: list[Evidence], coverage: Coverage) -> list[Evid
 
 
 def survey_short_reads(contigs: Sequences, store: ReadStore, workers: Workers) -> Survey:
-    index, lengths = index_kmers(contigs, SEED), contigs.lengths
-    survey, testimony = _empty_survey(lengths), ShortTestimony.empty(lengths)
+    index, lengths = index_kmers(contigs, SEED, workers), contigs.lengths
+    survey = _empty_survey(lengths)._replace(short=ShortTestimony.empty(lengths))
     for file in store.files:
-        batches, head = place_short_reads(index, store, file, workers), []
-        for rows in batches:
-            head.append(rows)
-            if sum(len(rows.read) for rows in head) >= SAMPLE:
-                break
-        populations = [] if file.kind is Kind.SE else measure_inserts(ShortPlacements.join(head), file.first, lengths)
-        typical = (store.offsets[file.end] - store.offsets[file.first]) / max(1, file.end - file.first)
-        coverage, inside, parts, steps = Coverage.empty(lengths), np.zeros(len(lengths), np.int64), [], []
-        placed = mismatches = 0
-        for rows in chain(head, batches):
-            testimony.add(rows, store, file, populations)
-            parts.append(short_evidence(store, file, rows, populations, lengths))
-            np.add.at(inside, *_for_depth(rows, typical, lengths))
-            rows = rows.where(
-                rows.best & (rows.mismatches <= (1 - MIN_SHORT_IDENTITY) * (rows.read_end - rows.read_start))
-            )
-            contig, start, end = rows.stretches(lengths)
-            coverage.add(contig, start, end)
-            placed, mismatches = placed + len(contig), mismatches + int(rows.mismatches.sum())
-            if file.kind is Kind.PE:  # Mate pairs have too many chimeras to count.
-                steps.append(_steps((rows.read - file.first) >> 1, contig, start, lengths))
-        marks = Marks._make(map(np.concatenate, zip(*(part.marks for part in parts), strict=True)))
-        depth = inside / np.where(lengths >= HOLDS_READS * typical, lengths - typical + 1, lengths.clip(1))
-        _add_file(survey, parts[0]._replace(marks=marks), coverage, depth, steps)
-        bases = np.diff(offsets_of(coverage.bases)[coverage.offsets])
-        error_rate = mismatches / int(bases.sum()) if placed else None
-        survey.places.append(FilePlaces(placed, np.full(len(bases), -1), np.arange(len(bases)), bases, error_rate))
-    return survey._replace(short=testimony)
+        _survey_library(place_short_reads(index, store, file, workers), store, file, survey, workers)
+    return survey
+
+
+def _survey_library(
+    batches: Iterator[ShortPlacements], store: ReadStore, file: StoredFile, survey: Survey, workers: Workers
+) -> None:
+    head, lengths = [], survey.coverage.lengths
+    for rows in batches:
+        head.append(rows)
+        if sum(len(rows.read) for rows in head) >= SAMPLE:
+            break
+    populations = [] if file.kind is Kind.SE else measure_inserts(ShortPlacements.join(head), file.first, lengths)
+    typical = (store.offsets[file.end] - store.offsets[file.first]) / max(1, file.end - file.first)
+    coverage, inside = Coverage.empty(lengths), np.zeros(len(lengths), np.int64)
+
+    def digest(rows: ShortPlacements) -> tuple[np.ndarray, ...]:
+        """Add a batch to the sums. Returns its steps, a row of its reads and their mismatches, and its marks."""
+        assert survey.short
+        survey.short.add(rows, store, file, populations)
+        marks = short_marks(store, file, rows, populations, lengths)
+        add_at(inside, *_for_depth(rows, typical, lengths))
+        rows = rows.where(rows.best & (rows.mismatches <= (1 - MIN_SHORT_IDENTITY) * (rows.read_end - rows.read_start)))
+        contig, start, end = rows.stretches(lengths)
+        coverage.add(contig, start, end)
+        steps = _steps((rows.read - file.first) >> 1, contig, start, lengths)
+        return steps.T, np.array([[len(contig), rows.mismatches.sum()]]), *marks
+
+    steps, counts, *marks = workers.memory.join(workers.map(digest, chain(head, batches)))
+    steps = steps if file.kind is Kind.PE else steps[:0]  # Mate pairs have too many chimeras to count.
+    depth = inside / np.where(lengths >= HOLDS_READS * typical, lengths - typical + 1, lengths.clip(1))
+    _add_file(survey, Evidence(store, file, populations, 0.0, Marks(*marks)), coverage, depth, steps.T)
+    bases, (placed, mismatches) = np.diff(offsets_of(coverage.bases)[coverage.offsets]), counts.sum(axis=0).tolist()
+    error_rate = mismatches / int(bases.sum()) if placed else None
+    survey.places.append(FilePlaces(placed, np.full(len(bases), -1), np.arange(len(bases)), bases, error_rate))
 
 
 def _for_depth(rows: ShortPlacements, typical: float, lengths: NDArray[np.int64]) -> tuple[np.ndarray, np.ndarray]:
@@ -196,18 +208,23 @@ def _survey_long_reads(assembly: Assembly, reads: Reads, workers: Workers) -> Su
             rows = place_stored(contigs, circular, store, file, scheme, workers)
         evidence, coverage = long_evidence(store, file, rows, error_rate, lengths), Coverage.empty(lengths)
         breaks = np.where(rows.clipped_left, rows.contig_start, rows.contig_end)
-        steps = [_steps(rows.read, rows.contig, breaks, lengths)]
-        testimonies.append(LongTestimony.of(rows))
+        steps = _steps(rows.read, rows.contig, breaks, lengths)
+        testimonies.append(LongTestimony.of(rows, workers))
         survey.places.append(_long_places(rows, error_rate))
         if len(rows.read):
             rows = rows.where(rows.matched_share >= MIN_LONG_MATCHES * np.median(rows.matched_share))
-        coverage.add(rows.contig, rows.contig_start, rows.contig_end)
+        stretches = np.column_stack([rows.contig, rows.contig_start, rows.contig_end])
+        workers.run(_cover, split_rows(stretches, rows.contig_end - rows.contig_start, BATCH), coverage)
         _add_file(survey, evidence, coverage, coverage.depth, steps)
     return survey._replace(long=LongTestimony.join(testimonies))
 
 
+def _cover(stretches: NDArray[np.int64], coverage: Coverage) -> None:
+    coverage.add(*stretches.T)
+
+
 def _long_places(rows: Placements, error_rate: float) -> FilePlaces:
-    rows = rows.where(np.lexsort((rows.read_start, rows.read)))
+    rows = rows.where(order_by(rows.read, rows.read_start))
     start, end = (rows.read << 32) + rows.read_start, (rows.read << 32) + rows.read_end
     new = (end - np.maximum(start, np.append(0, np.maximum.accumulate(end))[:-1])).clip(0)
     reads = np.count_nonzero(np.diff(rows.read, prepend=-1))
@@ -219,16 +236,15 @@ def _empty_survey(lengths: NDArray[np.int64]) -> Survey:
 
 
 def _add_file(
-    survey: Survey, evidence: Evidence, coverage: Coverage, depth: NDArray[np.float64], steps: list[NDArray[np.int64]]
+    survey: Survey, evidence: Evidence, coverage: Coverage, depth: NDArray[np.float64], steps: NDArray[np.int64]
 ) -> None:
     survey.libraries.append(evidence)
     mean, variance = coverage.moments()
     survey.files.append(FileDepth(mean, variance, int(coverage.bases.sum())))
     survey.depth[:] += depth
     survey.coverage.bases[:] += coverage.bases
-    if steps:
-        places, counts = np.unique(np.hstack(steps), axis=1, return_counts=True)
-        np.maximum.at(survey.leaving, places[0], counts)
+    firsts, kinds = distinct_rows(*steps)
+    np.maximum.at(survey.leaving, steps[0, firsts], np.bincount(kinds))
 
 
 def _steps(

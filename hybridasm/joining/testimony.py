@@ -9,10 +9,14 @@ from hybridasm.reads.inserts import CLIP, MAX_SHARED, Population
 from hybridasm.reads.placement import Placements
 from hybridasm.reads.short_placement import ShortPlacements
 from hybridasm.reads.store import ReadStore, StoredFile
-from hybridasm.runtime.ragged import offsets_of, owners_of, ranges
+from hybridasm.runtime.indexing import add_at
+from hybridasm.runtime.ordering import distinct_rows
+from hybridasm.runtime.ragged import offsets_of, owners_of, ranges, split_rows
+from hybridasm.runtime.workers import Workers
 
 MIN_BARE, BARE_SPACINGS = 700, 7
 """A read matches nothing of a stretch between two anchors that has so many bases, and mean spacings of all matches."""
+ANCHORS_PER_TASK = 1 << 17
 CELL = 16
 """Bases in which short reads are counted together."""
 SHORT_FLANK = 12
@@ -36,12 +40,17 @@ class LongTestimony(NamedTuple):
     """Three rows, of contig, start and end: the same stretches, less those within them that match nothing."""
 
     @classmethod
-    def of(cls, rows: Placements) -> "LongTestimony":
+    def of(cls, rows: Placements, workers: Workers) -> "LongTestimony":
+        allowed = max(MIN_BARE, BARE_SPACINGS * (rows.read_end - rows.read_start).sum() // max(1, rows.score.sum()))
+        parts = split_rows(np.arange(len(rows.read)), rows.end_anchor - rows.first_anchor, ANCHORS_PER_TASK)
+        return cls.join(list(workers.map(lambda part: cls._of(rows.where(part), allowed), parts)))
+
+    @classmethod
+    def _of(cls, rows: Placements, allowed: int) -> "LongTestimony":
         counts = rows.end_anchor - rows.first_anchor
         owner, position = owners_of(offsets_of(counts)), rows.anchors[ranges(rows.first_anchor, counts), 1]
-        allowed = max(MIN_BARE, BARE_SPACINGS * (rows.read_end - rows.read_start).sum() // max(1, rows.score.sum()))
         first = (np.diff(owner, prepend=-1) != 0) | (np.diff(position, prepend=0) > allowed)
-        start, end = rows.anchors[[rows.first_anchor, rows.end_anchor - 1], 1].astype(np.int64)
+        start, end = rows.matched
         matched = np.array([rows.contig[owner[first]], position[first], position[np.roll(first, -1)]], np.int64)
         return cls(rows.contig, start, end, rows.clipped_left, rows.clipped_right, matched)
 
@@ -73,13 +82,14 @@ class ShortTestimony(NamedTuple):
         return cls(lengths, offsets, tracks[0], tracks[1], tracks[2:], [], np.zeros(len(lengths), np.int64))
 
     def add(self, rows: ShortPlacements, store: ReadStore, file: StoredFile, populations: list[Population]) -> None:
+        """Several threads may do so at once."""
         around = self._add_reads(rows, store)
         if populations:
             by_pairs = self._add_pairs(rows.where(rows.best), file, populations)
             fragments = np.hstack([around, by_pairs])
             fragments[1] = (fragments[1] - file.first) >> 1
-            around = np.unique(fragments, axis=1)
-        np.add.at(self.around, around[0], 1)
+            around = fragments[:, distinct_rows(*fragments)[0]]
+        add_at(self.around, around[0], 1)
 
     def _add_reads(self, rows: ShortPlacements, store: ReadStore) -> NDArray[np.int64]:
         """Returns the contig and the number of each read across a join."""
@@ -133,5 +143,5 @@ class ShortTestimony(NamedTuple):
         """Count stretches in the cells that lie wholly within them."""
         first, origin = -(-start // CELL), self.offsets[contig]
         last = np.maximum(first, end // CELL)
-        np.add.at(track, (origin + first).clip(0, len(track) - 1), np.int32(1))
-        np.add.at(track, (origin + last).clip(0, len(track) - 1), np.int32(-1))
+        add_at(track, (origin + first).clip(0, len(track) - 1), 1)
+        add_at(track, (origin + last).clip(0, len(track) - 1), -1)

@@ -14,6 +14,7 @@ from hybridasm.joining.layout import Joins, Layout
 from hybridasm.joining.merging import merge_overlapping
 from hybridasm.joining.recruits import MARGIN, Recruits, gather, recruit, tasks_for
 from hybridasm.kmers.local import Walks, walk_on
+from hybridasm.runtime.ordering import order_by
 from hybridasm.runtime.workers import Workers
 from hybridasm.sequence.bases import Sequences, orient
 
@@ -116,5 +117,5 @@ def _starts(contigs: Sequences, ends: NDArray[np.int64]) -> Sequences:
 
 
 def _walk(starts: Sequences, limits: NDArray[np.int64], reads: Sequences, walk_of_read: NDArray[np.int64]) -> Walks:
-    order = np.argsort(walk_of_read, kind="stable")
+    order = order_by(walk_of_read)
     return walk_on(starts, limits, reads.take(order), walk_of_read[order])

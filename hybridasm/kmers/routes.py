@@ -9,6 +9,7 @@ from hybridasm.graph.bidirected import NONE
 from hybridasm.kmers.threading import Loom, Threads
 from hybridasm.runtime.heap import pop, push
 from hybridasm.runtime.kernel import kernel
+from hybridasm.runtime.ordering import distinct_rows
 from hybridasm.runtime.ragged import offsets_of, owners_of
 from hybridasm.sequence.bases import Sequences
 from hybridasm.sequence.kmers import mix
@@ -86,7 +87,7 @@ def find_routes(loom: Loom, quests: Quests, threads: Threads, quest_of_read: NDA
     starts[offsets[:-1][found]], ends[offsets[1:][found] - 1] = quests.source_at[found] + 1, quests.target_at[found] + 1
     parts = loom.kmers.text.stretches(steps, starts + loom.kmers.k - 1, ends + loom.kmers.k - 1)
     owners, revisited = owners_of(offsets), ends - starts
-    revisited[np.unique(owners << 36 | steps, return_index=True)[1]] = 0
+    revisited[distinct_rows(owners, steps)[0]] = 0
     again = np.bincount(owners, revisited, count).astype(np.int64)
     return Routes(found, Sequences(parts.codes, parts.offsets[offsets]), bare, again)
 

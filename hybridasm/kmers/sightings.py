@@ -5,46 +5,70 @@ from numpy.typing import NDArray
 
 from hybridasm.kmers.gate import BATCH
 from hybridasm.reads.store import ReadStore
+from hybridasm.runtime.indexing import add_at
 from hybridasm.runtime.kernel import kernel
+from hybridasm.runtime.numbering import ABSENT, Numbering, look_up
 from hybridasm.runtime.ragged import batches
 from hybridasm.runtime.workers import Workers
 from hybridasm.sequence.bases import Sequences
-from hybridasm.sequence.kmers import NO_KMER, roll_kmers
+from hybridasm.sequence.kmers import NO_KMER, mix, roll_kmers
 
-FILTER_BYTES = 16
-"""Per wanted k-mer, in a table that turns most others away with one look."""
+FILTER_BITS = 32
+"""Per wanted k-mer, in a table that turns nearly all others away with one look."""
 
 
 def count_sightings(words: Sequences, k: int, store: ReadStore, workers: Workers) -> NDArray[np.int64]:
     """How often the reads hold each word of k bases, on either strand."""
-    kmers = np.empty(len(words.codes), np.int64)
+    kmers, wanted = np.empty(len(words.codes), np.int64), Numbering.sized(len(words.offsets))
     roll_kmers(words.codes, k, kmers)
-    wanted, rows = np.unique(kmers[words.offsets[:-1]] >> 1, return_inverse=True)
-    bits = min(2 * k, (FILTER_BYTES * len(wanted)).bit_length())
-    marked, counts = np.zeros(1 << bits, bool), np.zeros(len(wanted), np.int64)
-    marked[wanted & (1 << bits) - 1] = True
-    for found in workers.map(_sight_batch, batches(store.offsets, BATCH), store, k, marked, wanted):
-        np.add.at(counts, found, 1)
+    rows = wanted.number((kmers[words.offsets[:-1]] >> 1).view(np.uint64))
+    marked = np.zeros(1 << (FILTER_BITS * len(rows) // 64).bit_length(), np.int64)
+    _mark(wanted.keys[: wanted.count[0]].view(np.int64), marked)
+    counts, parts = np.zeros(len(rows), np.int64), batches(store.offsets, BATCH)
+    found = workers.map(_sight_batch, parts, store, k, marked, wanted, label="Looking for k-mers")
+    workers.run(lambda seen: add_at(counts, seen), found)
     return counts[rows]
 
 
 def _sight_batch(
-    part: tuple[int, int], store: ReadStore, k: int, marked: NDArray[np.bool_], wanted: NDArray[np.int64]
+    part: tuple[int, int], store: ReadStore, k: int, marked: NDArray[np.int64], wanted: Numbering
 ) -> NDArray[np.int64]:
     reads = store.sequences(*part)
     found = np.empty(len(reads.codes), np.int64)
-    found = np.sort(found[: _sight(reads, k, marked, np.empty(reads.lengths.max(initial=0), np.int64), found)])
-    rows = np.searchsorted(wanted, found).clip(0, len(wanted) - 1)
-    return rows[wanted[rows] == found]
+    return found[: _sight(reads, k, marked, wanted, np.empty(reads.lengths.max(initial=0), np.int64), found)].copy()
+
+
+@kernel(inline=True)
+def _bits_of(kmer: int, marked: NDArray[np.int64]) -> tuple[np.uint64, int]:
+    """A word of the filter, and two bits in it."""
+    hashed = np.int64(mix(kmer))
+    return np.uint64(hashed >> 20 & len(marked) - 1), int(1 << (hashed >> 58 & 63) | 1 << (hashed >> 52 & 63))
+
+
+@kernel
+def _mark(kmers: NDArray[np.int64], marked: NDArray[np.int64]) -> None:
+    for kmer in kmers:
+        word, bits = _bits_of(kmer, marked)
+        marked[word] |= bits
 
 
 @kernel
 def _sight(
-    reads: Sequences, k: int, marked: NDArray[np.bool_], kmers: NDArray[np.int64], found: NDArray[np.int64]
+    reads: Sequences,
+    k: int,
+    marked: NDArray[np.int64],
+    wanted: Numbering,
+    kmers: NDArray[np.int64],
+    found: NDArray[np.int64],
 ) -> int:
-    count, mask = np.uint64(0), len(marked) - 1
+    count = 0
     for read in range(len(reads.offsets) - 1):
-        for kmer in kmers[: roll_kmers(reads.codes[reads.offsets[read] : reads.offsets[read + 1]], k, kmers)]:
-            found[count] = kmer >> 1
-            count += np.uint64(marked[np.uint64(kmer >> 1 & mask)] & (kmer != NO_KMER))
-    return int(count)
+        passed = np.uint64(0)
+        for at in range(roll_kmers(reads.codes[reads.offsets[read] : reads.offsets[read + 1]], k, kmers)):
+            word, bits = _bits_of(kmers[at] >> 1, marked)
+            kmers[passed] = kmers[at]
+            passed += np.uint64(marked[word] & bits == bits)
+        for kmer in kmers[:passed]:
+            found[count] = look_up(wanted, np.uint64(kmer >> 1))[0]
+            count += found[count] != ABSENT and kmer != NO_KMER
+    return count

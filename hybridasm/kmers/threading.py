@@ -8,6 +8,7 @@ from numpy.typing import NDArray
 from hybridasm.graph.bidirected import NONE, Graph
 from hybridasm.kmers.unitigs import Unitigs
 from hybridasm.runtime.kernel import kernel
+from hybridasm.runtime.workers import Workers
 from hybridasm.sequence.bases import UNKNOWN, Codes, Sequences
 from hybridasm.sequence.kmer_index import STRIDE, KmerIndex, base_at, expect, find_places, index_kmers
 from hybridasm.sequence.kmers import roll_kmers
@@ -27,8 +28,8 @@ class Loom(NamedTuple):
     ways_out: NDArray[np.int64]
 
     @classmethod
-    def of(cls, unitigs: Unitigs) -> "Loom":
-        return cls(unitigs.graph, index_kmers(unitigs.sequences, unitigs.k), unitigs.ways_out())
+    def of(cls, unitigs: Unitigs, workers: Workers) -> "Loom":
+        return cls(unitigs.graph, index_kmers(unitigs.sequences, unitigs.k, workers), unitigs.ways_out())
 
 
 class Threads(NamedTuple):

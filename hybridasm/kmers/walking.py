@@ -5,6 +5,7 @@ import numpy as np
 from hybridasm.kmers.gate import KEY_SHIFT, TWICE_SHIFT, VISITED, Junctions, slot_of
 from hybridasm.runtime.intrinsics import atomic_or
 from hybridasm.runtime.kernel import kernel
+from hybridasm.runtime.ordering import distinct_rows
 from hybridasm.runtime.workers import Workers
 from hybridasm.sequence.bases import UNKNOWN, Codes, Sequences, orient
 from hybridasm.sequence.kmers import end_kmers
@@ -26,7 +27,7 @@ def spell_unitigs(junctions: Junctions, workers: Workers) -> Sequences:
     unitigs = Sequences(text, ends).cut(np.append(0, ends + 1)[:-1], ends)
     last = end_kmers(unitigs, junctions.length + 1)[0].reshape(-1, 2)
     orient(unitigs, (last[:, 1] < last[:, 0]).astype(np.int64))
-    return unitigs.take(np.unique(last.min(axis=1), return_index=True)[1])
+    return unitigs.take(distinct_rows(last.min(axis=1))[0])
 
 
 def _walk_slots(first: int, junctions: Junctions, cycles: bool) -> Codes:

@@ -9,6 +9,7 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
+from hybridasm.runtime.intrinsics import eight_bytes
 from hybridasm.runtime.kernel import kernel
 from hybridasm.sequence.bases import UNKNOWN, Codes, Sequences, encode, reverse_complement
 
@@ -103,18 +104,26 @@ def _find_stretches(reads: Sequences, patterns: _Patterns, stretches: Stretches)
 @kernel
 def _next_adapter(codes: Codes, patterns: _Patterns) -> tuple[int, int]:
     """Where the first adapter starts and ends. Both are the length of `codes` if there is none."""
-    word = previous = earlier = 0
-    for at in range(len(codes)):
-        word = word << 2 | codes[at] & 3
-        hits = int(patterns.seeds[np.uint16(word)])
-        if hits:
-            near_end = at < END_ZONE or len(codes) - at < END_ZONE
-            if proposed := hits if near_end else hits & previous & earlier:
-                start, end = _confirm(codes, at, proposed, near_end, patterns)
-                if end:
-                    return start, end
-        earlier, previous = previous, hits
+    at = SEED - 1
+    while at < len(codes):
+        while END_ZONE <= at < len(codes) - END_ZONE - 1 and not _seeded(codes, at, patterns):
+            at += 3  # None of these three can be the last of three seeds in a row.
+        near_end, proposed = at < END_ZONE or len(codes) - at < END_ZONE, _seeded(codes, at, patterns)
+        if proposed and not near_end:
+            proposed &= _seeded(codes, at - 1, patterns) & _seeded(codes, at - 2, patterns)
+        if proposed:
+            start, end = _confirm(codes, at, proposed, near_end, patterns)
+            if end:
+                return start, end
+        at += 1
     return len(codes), len(codes)
+
+
+@kernel(inline=True)
+def _seeded(codes: Codes, last: int, patterns: _Patterns) -> int:
+    """The patterns that hold the seed which ends at a base. The product packs four bases into each byte."""
+    packed = (eight_bytes(codes, last - SEED + 1) & np.uint64(0x0303030303030303)) * np.uint64(0x40100401)
+    return int(patterns.seeds[packed >> np.uint64(16) & np.uint64(0xFF00) | packed >> np.uint64(56)])
 
 
 @kernel

@@ -6,7 +6,9 @@ import numpy as np
 from numpy.typing import NDArray
 
 from hybridasm.runtime.kernel import kernel
-from hybridasm.runtime.ragged import batches, offsets_of, owners_of
+from hybridasm.runtime.ordering import distinct, order_by
+from hybridasm.runtime.ragged import batches, offsets_of, owners_of, ranges
+from hybridasm.runtime.sorting import directory_of
 from hybridasm.runtime.workers import Workers
 from hybridasm.sequence.bases import Sequences
 from hybridasm.sequence.minimizers import Scheme, sketch_sequences
@@ -15,7 +17,7 @@ MAX_OCCURRENCES = 32
 """A minimizer found more often is left out, which bounds the work per read minimizer."""
 JOIN_OVERLAP = 256
 """Bases from a circle's other end that let the k-mers across its join be seen, homopolymers and all."""
-BASES_PER_TASK = 4_000_000
+BASES_PER_TASK = 2_000_000
 
 
 class ContigIndex(NamedTuple):
@@ -33,11 +35,13 @@ class ContigIndex(NamedTuple):
 def index_contigs(contigs: Sequences, circular: NDArray[np.bool_], scheme: Scheme, workers: Workers) -> ContigIndex:
     parts = workers.map(_occurrences, batches(contigs.offsets, BASES_PER_TASK), contigs, circular, scheme)
     rows = np.concatenate([np.empty((0, 3), np.uint32), *parts])
-    order = np.sort((rows[:, 0] >> 1).astype(np.uint64) << np.uint64(32) | np.arange(len(rows), dtype=np.uint64))
-    copies = np.diff(np.flatnonzero(np.diff(order >> np.uint64(32))) + 1, prepend=0, append=len(order))
-    rows = rows[order[np.repeat(copies <= MAX_OCCURRENCES, copies)].astype(np.uint32)]
+    order = order_by(rows[:, 0] >> 1)
+    keys = rows[:, 0].take(order) >> 1
+    common = keys[MAX_OCCURRENCES:][keys[MAX_OCCURRENCES:] == keys[:-MAX_OCCURRENCES]]
+    low, high = (np.searchsorted(keys, distinct(common), side) for side in ("left", "right"))
+    rows = rows.take(np.delete(order, ranges(low, high - low)), axis=0)
     bits = min(len(rows).bit_length() + 1, 30)
-    bucket_starts = offsets_of(np.bincount(rows[:, 0] >> (32 - bits), minlength=1 << bits)).astype(np.uint32)
+    bucket_starts = directory_of(rows[:, 0] >> 1, bits)
     return ContigIndex(bucket_starts, 32 - bits, rows, contigs.lengths, np.array(circular, bool))
 
 

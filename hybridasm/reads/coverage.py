@@ -5,6 +5,7 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
+from hybridasm.runtime.intrinsics import atomic_add, prefetch
 from hybridasm.runtime.kernel import kernel
 from hybridasm.runtime.ragged import offsets_of, owners_of
 
@@ -12,6 +13,7 @@ TILE = 100
 """Bases. A contig's last tile may have fewer."""
 MIN_TRIMMED = 4
 """Tiles."""
+_AHEAD = 8
 
 
 class Coverage(NamedTuple):
@@ -28,7 +30,10 @@ class Coverage(NamedTuple):
         return cls(lengths, offsets, np.zeros(offsets[-1], np.int64))
 
     def add(self, contig: np.ndarray, start: np.ndarray, end: np.ndarray) -> None:
-        """Count stretches of contigs. One that runs past the end goes on from the start, as on a circle."""
+        """Count stretches of contigs. One that runs past the end goes on from the start, as on a circle.
+
+        Several threads may do so at once.
+        """
         _add(self, *(np.ascontiguousarray(column, np.int64) for column in (contig, start, end)))
 
     @property
@@ -55,8 +60,10 @@ class Coverage(NamedTuple):
 @kernel
 def _add(coverage: Coverage, contig: NDArray[np.int64], start: NDArray[np.int64], end: NDArray[np.int64]) -> None:
     for row in range(len(contig)):
+        coming = min(row + _AHEAD, len(contig) - 1)
+        prefetch(coverage.bases, coverage.offsets[contig[coming]] + start[coming] // TILE)
         length, at, left = coverage.lengths[contig[row]], start[row], end[row] - start[row]
         while left > 0:
             step = min(left, min(TILE - at % TILE, length - at))
-            coverage.bases[coverage.offsets[contig[row]] + at // TILE] += step
+            atomic_add(coverage.bases, coverage.offsets[contig[row]] + at // TILE, step)
             at, left = at + step if at + step < length else 0, left - step

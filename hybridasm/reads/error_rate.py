@@ -6,6 +6,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from hybridasm.reads.complexity import low_complexity
+from hybridasm.runtime.ordering import order_by
 from hybridasm.runtime.ragged import owners_of
 from hybridasm.sequence.alignment import MAX_DIFFERENCES, SUBSTITUTION, Differences, align, new_fronts
 from hybridasm.sequence.bases import Sequences, reverse_complement
@@ -81,7 +82,7 @@ def _find_overlaps(reads: Sequences) -> _Overlaps:
     """Pairs whose seeds lie on one diagonal and along much of the overlap, taken evenly from the sample."""
     seeds, lengths = _shared_seeds(reads), reads.lengths
     pairs = (seeds.left * len(lengths) + seeds.right) * 2 + seeds.opposite
-    order = np.lexsort((seeds.left_at, pairs))
+    order = order_by(pairs, seeds.left_at)
     firsts = order[np.flatnonzero(np.diff(pairs[order], prepend=-1))]
     lasts = order[np.flatnonzero(np.diff(pairs[order], append=-1))]
     left, right, _, left_at, right_at = (column[firsts] for column in seeds)

@@ -6,6 +6,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from hybridasm.reads.short_placement import ShortPlacements
+from hybridasm.runtime.ordering import order_by
 from hybridasm.runtime.ragged import offsets_of
 
 SAMPLE = 400_000
@@ -112,7 +113,7 @@ def _room_for(sizes: NDArray[np.int64], contig_lengths: NDArray[np.int64]) -> ND
 def _densest(spans: NDArray[np.int64], sizes: NDArray[np.int64], weights: NDArray[np.float64]) -> NDArray[np.bool_]:
     """The pairs in the heaviest range of one orientation whose sizes differ at most twofold."""
     scale = np.log2(sizes.clip(1)) + 100 * (spans > 0)
-    order = np.argsort(scale, kind="stable")
+    order = order_by(scale)
     totals = np.append(0, np.cumsum(weights[order]))
     low = scale[order][np.argmax(totals[np.searchsorted(scale[order], scale[order] + 1, "right")] - totals[:-1])]
     return (scale >= low) & (scale <= low + 1) & (weights > 0)

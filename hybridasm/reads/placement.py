@@ -1,5 +1,6 @@
 """Where the reads lie on the contigs, from their minimizers alone."""
 
+from collections.abc import Iterable, Iterator
 from typing import NamedTuple
 
 import numpy as np
@@ -8,6 +9,7 @@ from numpy.typing import NDArray
 from hybridasm.reads import chaining
 from hybridasm.reads.contig_index import MAX_OCCURRENCES, ContigIndex, index_contigs
 from hybridasm.reads.store import ReadStore, StoredFile
+from hybridasm.runtime.memory import Memory
 from hybridasm.runtime.ragged import batches, offsets_of, ranges
 from hybridasm.runtime.workers import Workers
 from hybridasm.sequence.bases import Sequences
@@ -62,6 +64,11 @@ class Placements(NamedTuple):
     def where(self, rows: NDArray[np.bool_] | NDArray[np.int64]) -> "Placements":
         return Placements._make([*(column[rows] for column in self[:-1]), self.anchors])
 
+    @property
+    def matched(self) -> NDArray[np.int64]:
+        """Two rows: where on its contig each has its first match, and its last."""
+        return self.anchors[[self.first_anchor, self.end_anchor - 1], 1].astype(np.int64)
+
     def depth(self, contig_lengths: NDArray[np.int64]) -> NDArray[np.float64]:
         """Each contig's mean depth."""
         bases = np.bincount(self.contig, self.contig_end - self.contig_start, len(contig_lengths))
@@ -93,8 +100,8 @@ def place_with_rivals(
     """As `place_reads`, with the other places that match at least `rival_share` as many minimizers."""
     index = index_contigs(contigs, circular, scheme, workers)
     tasks = batches(sketch.offsets, MINIMIZERS_PER_TASK)
-    found = list(workers.map(_chain_batch, tasks, sketch, index, rival_share, label="Placing reads"))
-    return _gather(found, read_lengths, index)
+    shared = sketch, np.asarray(read_lengths, np.int64), index, rival_share
+    return _join(workers.map(_place_sketched, tasks or [(0, 0)], *shared, label="Placing reads"), workers.memory)
 
 
 def place_stored(
@@ -109,53 +116,51 @@ def place_stored(
     index = index_contigs(contigs, circular, scheme, workers)
     parts = batches(store.offsets[file.first : file.end + 1], int(MINIMIZERS_PER_TASK / scheme.density))
     tasks = [(file.first + first, file.first + end) for first, end in parts]
-    placements = _gather(
-        list(workers.map(_chain_stored, tasks, store, index, scheme, label="Placing reads")), store.lengths, index
-    )
+    found = workers.map(_place_stored, tasks or [(0, 0)], store, index, scheme, label="Placing reads")
+    placements = _join(found, workers.memory)
     return placements.where(placements.best)
 
 
-def _chain_stored(
-    batch: tuple[int, int], store: ReadStore, index: ContigIndex, scheme: Scheme
-) -> tuple[NDArray[np.int64], NDArray[np.int32]]:
-    return _chain(sketch_sequences(store.sequences(*batch), scheme), batch[0], index, NEAR_TIE)
+def _place_stored(batch: tuple[int, int], store: ReadStore, index: ContigIndex, scheme: Scheme) -> Placements:
+    reads = store.sequences(*batch)
+    chains = _chain(sketch_sequences(reads, scheme), batch[0], index, NEAR_TIE)
+    return _carry_to_ends(chains, reads.lengths[chains.read - batch[0]], index)
 
 
-def _gather(
-    found: list[tuple[NDArray[np.int64], NDArray[np.int32]]], read_lengths: NDArray[np.int64], index: ContigIndex
+def _place_sketched(
+    batch: tuple[int, int], sketch: Sketch, read_lengths: NDArray[np.int64], index: ContigIndex, rival_share: float
 ) -> Placements:
-    rows = np.concatenate([np.empty((0, chaining.COLUMNS), np.int64), *(rows for rows, _ in found)])
-    anchors = np.concatenate([np.empty((0, 2), np.int32), *(anchors for _, anchors in found)])
-    return _carry_to_ends(_from_rows(rows, anchors), np.asarray(read_lengths, np.int64), index)
+    chains = _chain(sketch.between(*batch), batch[0], index, rival_share)
+    return _carry_to_ends(chains, read_lengths[chains.read], index)
 
 
-def _chain_batch(
-    batch: tuple[int, int], sketch: Sketch, index: ContigIndex, rival_share: float
-) -> tuple[NDArray[np.int64], NDArray[np.int32]]:
-    first, end = batch
-    return _chain(Sketch(sketch.keys, sketch.positions, sketch.offsets[first : end + 1]), first, index, rival_share)
+def _join(parts: Iterable[Placements], memory: Memory) -> Placements:
+    def renumbered() -> Iterator[Placements]:
+        rows = anchors = 0
+        for own in parts:
+            yield own._replace(
+                part=own.part + rows, first_anchor=own.first_anchor + anchors, end_anchor=own.end_anchor + anchors
+            )
+            rows, anchors = rows + len(own.read), anchors + len(own.anchors)
+
+    return Placements._make(memory.join(renumbered()))
 
 
-def _chain(
-    own: Sketch, first: int, index: ContigIndex, rival_share: float
-) -> tuple[NDArray[np.int64], NDArray[np.int32]]:
-    """Rows and anchors, with each row's part given as the number of rows back to its best."""
-    hits = chaining.Hits.room_for(int(np.diff(own.offsets).max()) * MAX_OCCURRENCES)
+def _chain(own: Sketch, first: int, index: ContigIndex, rival_share: float) -> Placements:
+    hits = chaining.Hits.room_for(int(np.diff(own.offsets).max(initial=0)) * MAX_OCCURRENCES)
     room = MINIMIZERS_PER_TASK
     while True:
         rows = np.empty((room // 16 + chaining.MAX_CHAINS, chaining.COLUMNS), np.int64)
         chains = chaining.Chains(rows, np.empty((room, 2), np.int32), np.zeros(2, np.int64))
         if chaining.chain_reads(own, index, rival_share, first, hits, chains):
-            rows = rows[: chains.used[0]].copy()
-            rows[:, chaining.PART] = np.arange(len(rows)) - rows[:, chaining.PART]
-            return rows, chains.anchors[: chains.used[1]].copy()
+            return _from_rows(rows[: chains.used[0]], chains.anchors[: chains.used[1]].copy())
         room *= 4
 
 
 def _from_rows(rows: NDArray[np.int64], anchors: NDArray[np.int32]) -> Placements:
     """Placements that reach from the first match to the last."""
-    columns = np.ascontiguousarray(rows.T)
-    part = np.arange(len(rows)) - columns[chaining.PART]
+    columns = rows.T.copy()
+    part = columns[chaining.PART]
     anchor_offsets = offsets_of(columns[chaining.ANCHORS])
     return Placements(
         read=columns[chaining.READ],
@@ -170,7 +175,7 @@ def _from_rows(rows: NDArray[np.int64], anchors: NDArray[np.int32]) -> Placement
         clipped_left=np.ones(len(rows), bool),
         clipped_right=np.ones(len(rows), bool),
         part=part,
-        best=columns[chaining.PART] == 0,
+        best=part == np.arange(len(rows)),
         ambiguous=np.bincount(part)[part] > 1,
         first_anchor=anchor_offsets[:-1],
         end_anchor=anchor_offsets[1:],
@@ -179,9 +184,12 @@ def _from_rows(rows: NDArray[np.int64], anchors: NDArray[np.int32]) -> Placement
 
 
 def _carry_to_ends(chains: Placements, read_lengths: NDArray[np.int64], index: ContigIndex) -> Placements:
-    """Carry each end on to where the read or the contig stops, unless that is so far that it is clipped."""
+    """Carry each end on to where the read or the contig stops, unless that is so far that it is clipped.
+
+    `read_lengths` is by row.
+    """
     length, circular, reverse = index.lengths[chains.contig], index.circular[chains.contig], chains.strand == 1
-    head, tail = chains.read_start, read_lengths[chains.read] - chains.read_end
+    head, tail = chains.read_start, read_lengths - chains.read_end
     left, right = np.where(reverse, tail, head), np.where(reverse, head, tail)
     left = np.where(circular, left, np.minimum(left, chains.contig_start))
     right = np.where(circular, right, np.minimum(right, length - chains.contig_end))

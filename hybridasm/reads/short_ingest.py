@@ -95,7 +95,11 @@ def _add_library(library: Library, writer: StoreWriter, workers: Workers) -> Sto
     counts: Counter[str] = Counter()
     with open_together(library.paths) as sources:
         records = [_ShortRecords(source) for source in sources]
-        steps = (Step((block,)) for block in records[0].blocks()) if library.kind is Kind.SE else paired_steps(records)
+        steps = (
+            (Step((block,)) for block in records[0].blocks_ahead(workers))
+            if library.kind is Kind.SE
+            else paired_steps(records, workers)
+        )
         sample, steps = _peek(steps)
         files = [_judge(file, [step.blocks[index] for step in sample]) for index, file in enumerate(records)]
         del sample

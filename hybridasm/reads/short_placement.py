@@ -12,12 +12,12 @@ from hybridasm.runtime.kernel import kernel
 from hybridasm.runtime.ragged import batches
 from hybridasm.runtime.workers import Workers
 from hybridasm.sequence.bases import UNKNOWN, Codes, Sequences
-from hybridasm.sequence.kmer_index import MAX_COPIES, STRIDE, KmerIndex, expect, find_places
-from hybridasm.sequence.kmers import mix, roll_kmers
+from hybridasm.sequence.kmer_index import MAX_COPIES, STRIDE, KmerIndex, expect, expect_text, find_places
+from hybridasm.sequence.kmers import NO_KMER, mix, roll_kmers
 
 SEED = 21
 """Bases."""
-BATCH = 1 << 21
+BATCH = 1 << 22
 """Bases per task."""
 MISMATCH_PENALTY = 4
 MIN_SCORE = 24
@@ -60,6 +60,8 @@ class ShortPlacements(NamedTuple):
 
 class _Scratch(NamedTuple):
     kmers: NDArray[np.int64]
+    coming: NDArray[np.int64]
+    """The first k-mers of the next two reads."""
     places: NDArray[np.int64]
     candidates: NDArray[np.int64]
     turned: Codes
@@ -78,6 +80,7 @@ def _place_batch(part: tuple[int, int], index: KmerIndex, store: ReadStore) -> S
     reads = store.sequences(*part)
     scratch = _Scratch(
         np.empty(STRIDE, np.int64),
+        np.full((2, STRIDE), NO_KMER),
         np.empty((MAX_COPIES, 2), np.int64),
         np.empty((MAX_CANDIDATES, _SCORE + 1), np.int64),
         np.empty(reads.lengths.max(initial=0), np.uint8),
@@ -92,12 +95,12 @@ def _place_batch(part: tuple[int, int], index: KmerIndex, store: ReadStore) -> S
 def _place(index: KmerIndex, reads: Sequences, first: int, scratch: _Scratch, rows: NDArray[np.int64]) -> int:
     filled, window = np.int64(0), index.k + STRIDE - 1
     for read in range(len(reads.offsets) - 1):
-        if read + 2 < len(reads.offsets):
-            coming = reads.codes[
-                reads.offsets[read + 1] : min(reads.offsets[read + 2], reads.offsets[read + 1] + window)
-            ]
-            for kmer in scratch.kmers[: roll_kmers(coming, index.k, scratch.kmers)]:
-                expect(index, kmer)
+        for kmer in scratch.coming[read & 1 ^ 1]:
+            expect_text(index, kmer)
+        if read + 3 < len(reads.offsets):
+            start, coming = reads.offsets[read + 2], scratch.coming[read & 1]
+            for at in range(roll_kmers(reads.codes[start : start + window], index.k, coming)):
+                expect(index, coming[at])
         codes = reads.codes[reads.offsets[read] : reads.offsets[read + 1]]
         last, count, best = len(codes) - window, np.int64(0), 0
         # The two ends and the middle; then, for a read that is still mostly unexplained, all between.
@@ -115,7 +118,10 @@ def _place(index: KmerIndex, reads: Sequences, first: int, scratch: _Scratch, ro
 @kernel
 def _seed(index: KmerIndex, codes: Codes, start: int, count: int, scratch: _Scratch) -> int:
     """Add the places that a few neighbouring k-mers of the read propose, and return the number of candidates."""
-    for at in range(roll_kmers(codes[start : start + index.k + STRIDE - 1], index.k, scratch.kmers)):
+    kmers = roll_kmers(codes[start : start + index.k + STRIDE - 1], index.k, scratch.kmers)
+    for at in range(kmers):
+        expect(index, scratch.kmers[at])
+    for at in range(kmers):
         for place in scratch.places[: find_places(index, scratch.kmers[at], scratch.places)]:
             oriented, shift, known = place[0], place[1] - start - at, False
             for candidate in scratch.candidates[:count]:

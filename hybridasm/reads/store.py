@@ -22,6 +22,7 @@ from hybridasm.reads.kinds import Kind
 from hybridasm.reads.tracks import Positions, read_stretches
 from hybridasm.runtime.kernel import kernel
 from hybridasm.runtime.ragged import offsets_of
+from hybridasm.runtime.sorting import first_above
 from hybridasm.sequence.bases import UNKNOWN, Codes, Sequences
 
 BASES, QUALITIES, UNKNOWN_RUNS = "bases.2bit", "qualities.2bit", "unknown.i64"
@@ -106,20 +107,8 @@ class ReadStore:
 def _mark_unknown(runs: Positions, starts: Positions, reads: Sequences) -> None:
     for read in range(len(starts)):
         codes, start = reads.codes[reads.offsets[read] : reads.offsets[read + 1]], starts[read]
-        run = _first_run_past(runs, start)
+        run = first_above(runs[:, 1], start)
         while run < len(runs) and runs[run, 0] < start + len(codes):
             for at in range(max(runs[run, 0] - start, 0), min(runs[run, 1] - start, len(codes))):
                 codes[at] = UNKNOWN
             run += 1
-
-
-@kernel
-def _first_run_past(runs: Positions, position: int) -> int:
-    low, high = 0, len(runs)
-    while low < high:
-        middle = (low + high) // 2
-        if runs[middle, 1] <= position:
-            low = middle + 1
-        else:
-            high = middle
-    return low

@@ -1,7 +1,5 @@
 """Files of values from 0 to 3, four to a byte with the first in the lowest bits."""
 
-import os
-from collections.abc import Iterator
 from pathlib import Path
 from typing import NamedTuple, Self
 
@@ -9,20 +7,20 @@ import numpy as np
 from numpy.typing import NDArray
 
 from hybridasm.runtime.errors import HybridasmError
+from hybridasm.runtime.intrinsics import read_at
 from hybridasm.runtime.kernel import kernel
+from hybridasm.runtime.ordering import order_by
 from hybridasm.runtime.ragged import offsets_of
+from hybridasm.sequence.bases import pack_bases
 
 Values = NDArray[np.uint8]
 Positions = NDArray[np.int64]
 
-WINDOW_VALUES = 1 << 24
-"""Stretches that start within one window, 4 MiB on disk, are fetched together. It bounds the memory of a fetch."""
+WINDOW_VALUES = 1 << 20
+"""Values that are read or written at a time, few enough to stay in the cache."""
 
-MAX_GAP_VALUES = 1 << 17
-"""Reading through a gap of 32 KiB costs about as much as the interpreter's work for another fetch."""
-
-_SPREAD = (np.arange(256)[:, None] >> np.arange(0, 8, 2) & 3).astype(np.uint8)
-_SPREAD_WORDS = _SPREAD.view(np.uint32).ravel()
+MAX_GAP_VALUES = 1 << 14
+"""Reading through a gap of 4 KiB costs about as much as asking the system again."""
 
 
 class Packed(NamedTuple):
@@ -34,8 +32,8 @@ class Packed(NamedTuple):
 
 def pack(values: Values) -> Packed:
     """The lowest two bits of each value."""
-    data = np.zeros((len(values) + 3) // 4, np.uint8)
-    _pack(values, data)
+    data = np.empty((len(values) + 3) // 4, np.uint8)
+    pack_bases(values, data)
     return Packed(data, len(values))
 
 
@@ -83,36 +81,35 @@ class TrackWriter:
 def read_stretches(path: Path, starts: Positions, ends: Positions) -> Values:
     """Stretches of a track, one after another. They may come in any order, and overlap."""
     offsets = offsets_of(ends - starts)
-    values = np.empty(offsets[-1], np.uint8)
-    order = np.argsort(starts, kind="stable")
-    starts, ends, targets = starts[order], ends[order], offsets[order]
+    values, window = np.empty(offsets[-1], np.uint8), np.empty(WINDOW_VALUES // 4 + 1, np.uint8)
+    order = order_by(starts)
+    stretches = np.column_stack([starts[order], ends[order], offsets[order]])
     with open(path, "rb", buffering=0) as file:
-        for first, end, first_byte, end_byte in _fetches(starts, ends):
-            packed = np.empty(end_byte - first_byte, np.uint8)
-            if os.preadv(file.fileno(), [packed.data], first_byte) < len(packed):
-                raise HybridasmError(f"{path} is shorter than when it was written. Delete its folder and run again.")
-            _unpack_stretches(packed, first_byte, starts[first:end], ends[first:end], targets[first:end], values)
+        if not _fetch(file.fileno(), stretches, MAX_GAP_VALUES, window, values):
+            raise HybridasmError(f"{path} cannot be read to its end. Check its disk, delete its folder and run again.")
     return values
 
 
-def _fetches(starts: Positions, ends: Positions) -> Iterator[tuple[int, int, int, int]]:
-    """Groups of sorted stretches that lie close together: the first and end stretch, the first and end byte."""
-    if len(starts):
-        reach = np.maximum.accumulate(ends)
-        is_apart = (starts[1:] - reach[:-1] > MAX_GAP_VALUES) | (np.diff(starts // WINDOW_VALUES) > 0)
-        bounds = np.concatenate([[0], np.flatnonzero(is_apart) + 1, [len(starts)]])
-        columns = bounds[:-1], bounds[1:], starts[bounds[:-1]] // 4, (reach[bounds[1:] - 1] + 3) // 4
-        yield from zip(*(column.tolist() for column in columns), strict=True)
-
-
 @kernel
-def _pack(values: Values, packed: Values) -> None:
-    words = values[: len(values) // 4 * 4].view(np.uint32)
-    for at in range(len(words)):
-        word = words[at] & 0x03030303
-        packed[at] = word | word >> 6 | word >> 12 | word >> 18
-    for at in range(4 * len(words), len(values)):
-        packed[len(words)] |= (values[at] & 3) << 2 * (at & 3)
+def _fetch(descriptor: int, stretches: Positions, max_gap: int, window: Values, values: Values) -> bool:
+    """Each row has a start, an end and a place in `values`, by rising start. False if the file fails."""
+    low = high = 0  # The window holds these values.
+    for row in range(len(stretches)):
+        start, end, target = stretches[row, 0], stretches[row, 1], stretches[row, 2]
+        while start < end:
+            if not low <= start < high:
+                low, high = start // 4 * 4, end
+                for later in range(row + 1, len(stretches)):
+                    if stretches[later, 0] > high + max_gap or high - low > 4 * len(window):
+                        break
+                    high = max(high, stretches[later, 1])
+                high = low + 4 * read_at(descriptor, window, min((high - low + 3) // 4, len(window)), low // 4)
+                if high <= low:
+                    return False
+            size = min(end, high) - start
+            _unpack(window, start - low, values[target : target + size])
+            start, target = start + size, target + size
+    return True
 
 
 @kernel
@@ -129,22 +126,14 @@ def _shift(packed: Values, bits: int, lowest_bits: int, shifted: Values) -> None
 
 
 @kernel
-def _unpack_stretches(
-    packed: Values, first_byte: int, starts: Positions, ends: Positions, targets: Positions, values: Values
-) -> None:
-    for stretch in range(len(starts)):
-        target = values[targets[stretch] : targets[stretch] + ends[stretch] - starts[stretch]]
-        _unpack(packed, starts[stretch] - 4 * first_byte, target)
-
-
-@kernel
 def _unpack(packed: Values, start: int, values: Values) -> None:
     head = min(-start % 4, len(values))
     tail = len(values) - (len(values) - head) % 4
     for at in range(head):
-        values[at] = _SPREAD[packed[start >> 2], (start + at) & 3]
+        values[at] = packed[start >> 2] >> 2 * ((start + at) & 3) & 3
     whole_bytes, words = packed[(start + head) >> 2 :], values[head:tail].view(np.uint32)
-    for at in range(len(words)):
-        words[at] = _SPREAD_WORDS[whole_bytes[at]]
+    for at in range(len(words)):  # The casts keep the vector lanes narrow.
+        halves = np.uint32(np.uint32(whole_bytes[at]) * np.uint32(0x1001)) & np.uint32(0x000F000F)
+        words[at] = np.uint32(halves | halves << np.uint32(6)) & np.uint32(0x03030303)
     for at in range(tail, len(values)):
-        values[at] = _SPREAD[whole_bytes[len(words)], at - tail]
+        values[at] = whole_bytes[len(words)] >> 2 * (at - tail) & 3

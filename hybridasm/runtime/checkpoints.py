@@ -14,16 +14,18 @@ import re
 import secrets
 import shutil
 import stat
+from collections import Counter
 from collections.abc import Callable, Sequence
 from contextlib import suppress
 from dataclasses import dataclass
-from functools import cached_property
+from functools import cached_property, partial
 from pathlib import Path
 from typing import Any, Generic, TypeVar
 
 from hybridasm.runtime.checksums import checksums
 from hybridasm.runtime.errors import HybridasmError
 from hybridasm.runtime.kernel import source_digest
+from hybridasm.runtime.memory import Memory
 from hybridasm.runtime.resources import Meter
 from hybridasm.runtime.values import load_value, save_value
 
@@ -59,6 +61,8 @@ class Stage(Generic[Value]):
     describe: Callable[[Value], str]
     computed: bool = False
     """Whether this run has made it."""
+    used_once: bool = False
+    """Whether its value is let go as soon as a stage has been made from it."""
 
     @property
     def folder(self) -> Path:
@@ -85,8 +89,12 @@ class Stage(Generic[Value]):
             value = self.make(self.folder, *inputs)
             (self.folder / _SEAL).write_bytes(_seal_of(self.folder))
         self.computed = True
+        for need in self.needs:
+            if need and need.used_once:
+                vars(need).pop("value", None)
         (self.folder / _COST).write_text(json.dumps([meter.seconds, meter.cpu_seconds, meter.peak_bytes]))
         log.info("%s: %s (%s)", self.name, self.describe(value), meter)
+        log.debug("%s: %.1f CPU s on the main thread", self.name, meter.serial_seconds)
         return value
 
     @property
@@ -103,13 +111,22 @@ class Stage(Generic[Value]):
         earlier = {stage.key: stage for need in self.needs if need for stage in need.lineage()}
         return [*earlier.values(), self]
 
+    def let_go_on_the_way(self, kept: Sequence["Stage[Any] | None"]) -> None:
+        """Have the earlier stages that only one other needs give up their values, but for these."""
+        stages = self.lineage()
+        uses = Counter(need.key for stage in stages for need in stage.needs if need)
+        uses.update(stage.key for stage in kept if stage)
+        for stage in stages:
+            stage.used_once = uses[stage.key] == 1
+
 
 class Checkpoints:
     """The stages of one run, kept in `work`. The bulky ones go under `tmp_dir` if there is one."""
 
-    def __init__(self, work: Path, tmp_dir: Path | None = None) -> None:
+    def __init__(self, work: Path, tmp_dir: Path | None = None, limit: int | None = None) -> None:
         self._work = work
         self._bulk = _private_folder(tmp_dir, work) if tmp_dir else work
+        self.memory = Memory(limit, self._bulk)
 
     def stage(
         self,
@@ -127,7 +144,9 @@ class Checkpoints:
             save_value(value, folder)
             return value
 
-        return Stage(name, _key(name, options, needs), self._work, needs, make, load_value, describe)
+        return Stage(
+            name, _key(name, options, needs), self._work, needs, make, partial(load_value, memory=self.memory), describe
+        )
 
     def folder_stage(
         self,

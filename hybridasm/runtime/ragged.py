@@ -5,8 +5,8 @@ from itertools import pairwise
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-WIDENED = 1 << 22
-"""Elements that are summed at a time, since numpy first widens them all to 64 bits."""
+from hybridasm.runtime.kernel import kernel
+from hybridasm.runtime.ordering import order_by
 
 
 def offsets_of(lengths: ArrayLike) -> NDArray[np.int64]:
@@ -28,6 +28,21 @@ def ranges(starts: NDArray[np.integer], lengths: NDArray[np.integer]) -> NDArray
     return np.arange(offsets[-1]) + np.repeat(starts - offsets[:-1], lengths)
 
 
+def copy_ranges(values: np.ndarray, starts: np.ndarray, offsets: NDArray[np.int64]) -> np.ndarray:
+    """Stretches of `values`, laid at these offsets of a new array."""
+    copied = np.empty(offsets[-1], values.dtype)
+    _copy_ranges(values, np.ascontiguousarray(starts, np.int64), offsets, copied)
+    return copied
+
+
+@kernel
+def _copy_ranges(values: np.ndarray, starts: NDArray[np.int64], offsets: NDArray[np.int64], copied: np.ndarray) -> None:
+    for piece in range(len(starts)):
+        source, target = values[starts[piece] :], copied[offsets[piece] : offsets[piece + 1]]
+        for at in range(len(target)):
+            target[at] = source[at]
+
+
 def batches(offsets: NDArray[np.int64], size: int) -> list[tuple[int, int]]:
     """Consecutive (first, end) ranges of lists holding about `size` elements each.
 
@@ -39,14 +54,25 @@ def batches(offsets: NDArray[np.int64], size: int) -> list[tuple[int, int]]:
     return list(pairwise(bounds))
 
 
+def split_rows(rows: NDArray[np.int64], sizes: np.ndarray, size: int) -> list[NDArray[np.int64]]:
+    """The rows, which have these sizes, in runs of about `size`. There is at least one."""
+    return [rows[first:end] for first, end in batches(offsets_of(sizes), size)] or [rows]
+
+
 def kept_offsets(offsets: NDArray[np.int64], kept: NDArray[np.bool_]) -> NDArray[np.int64]:
     """The offsets of the same lists once only the kept elements remain."""
     lengths = np.zeros(len(offsets) - 1, np.int64)
-    for first, end in batches(offsets, WIDENED):
-        filled = first + np.flatnonzero(np.diff(offsets[first : end + 1]))
-        own = kept[offsets[first] : offsets[end]]
-        lengths[filled] = np.add.reduceat(own, offsets[filled] - offsets[first], dtype=np.int64)
+    _count_kept(offsets, kept, lengths)
     return offsets_of(lengths)
+
+
+@kernel
+def _count_kept(offsets: NDArray[np.int64], kept: NDArray[np.bool_], lengths: NDArray[np.int64]) -> None:
+    for index in range(len(lengths)):
+        own, count = kept[offsets[index] : offsets[index + 1]], 0
+        for at in range(len(own)):
+            count += own[at]
+        lengths[index] = count
 
 
 def uncovered(
@@ -54,7 +80,7 @@ def uncovered(
 ) -> tuple[NDArray[np.int64], NDArray[np.int64], NDArray[np.int64]]:
     """The stretches of the lists that none of the given ones covers: their list, start and end."""
     starts, ends = (np.append(offsets, offsets[owner] + side) for side in (start, end))
-    order = np.lexsort((ends, starts))
+    order = order_by(starts, ends)
     low, high = np.maximum.accumulate(ends[order])[:-1], starts[order][1:]
     low, high = low[high > low], high[high > low]
     owners = np.searchsorted(offsets, low, "right") - 1

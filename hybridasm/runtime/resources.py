@@ -1,6 +1,5 @@
 """What the process may use, and what it has used."""
 
-import ctypes
 import math
 import os
 import resource
@@ -8,13 +7,12 @@ import sys
 import threading
 import time
 from collections.abc import Iterator
-from contextlib import contextmanager, suppress
+from contextlib import suppress
 from pathlib import Path
 from typing import Self
 
 SAMPLE_SECONDS = 0.1
 """How often a stage's memory is sampled: too seldom to cost time, often enough to see any large array."""
-TRIM_SECONDS = 0.25
 GRANTED_CORES = ("SLURM_CPUS_PER_TASK", "NSLOTS", "NCPUS", "LSB_DJOB_NUMPROC")
 """Where Slurm, Grid Engine, PBS and LSF say how many cores a job has. Not every cluster enforces that."""
 
@@ -72,30 +70,14 @@ def _cpu_quota(group: Path) -> float:
     return 0
 
 
-@contextmanager
-def returning_memory(limit: int) -> Iterator[None]:
-    """Above half of the limit, make glibc give back what was freed. It would keep that for reuse, which is faster."""
-    trim, ended = getattr(ctypes.CDLL(None), "malloc_trim", None), threading.Event()
-
-    def watch() -> None:
-        while trim and not ended.wait(TRIM_SECONDS):
-            if 2 * _resident_bytes() > limit:
-                trim(0)
-
-    threading.Thread(target=watch, name="hybridasm-trimmer", daemon=True).start()
-    try:
-        yield
-    finally:
-        ended.set()
-
-
 class Meter:
     """The wall time, CPU time and peak memory of a block. Print it after the block has ended."""
 
     def __enter__(self) -> Self:
         self._started, self._cpu_started = time.perf_counter(), time.process_time()
+        self._serial_started = time.thread_time()
         self._earlier_peak = _process_peak()
-        self.peak_bytes = _resident_bytes()
+        self.peak_bytes = resident_bytes()
         self._ended = threading.Event()
         self._sampler = threading.Thread(target=self._sample, name="hybridasm-meter", daemon=True)
         self._sampler.start()
@@ -106,6 +88,8 @@ class Meter:
         self._sampler.join()
         self.seconds = time.perf_counter() - self._started
         self.cpu_seconds = time.process_time() - self._cpu_started
+        self.serial_seconds = time.thread_time() - self._serial_started
+        """The CPU time of this thread, which more cores cannot shorten."""
         # The system's own figure is exact, but tells of this block only if the block set a record.
         if (peak := _process_peak()) > self._earlier_peak:
             self.peak_bytes = peak
@@ -115,15 +99,16 @@ class Meter:
 
     def _sample(self) -> None:
         while not self._ended.wait(SAMPLE_SECONDS):
-            self.peak_bytes = max(self.peak_bytes, _resident_bytes())
+            self.peak_bytes = max(self.peak_bytes, resident_bytes())
 
 
 def _process_peak() -> int:
     return resource.getrusage(resource.RUSAGE_SELF).ru_maxrss * (1 if sys.platform == "darwin" else 1024)
 
 
-def _resident_bytes() -> int:
+def resident_bytes() -> int:
     try:
-        return int(Path("/proc/self/statm").read_text().split()[1]) * resource.getpagesize()
+        with open("/proc/self/statm", "rb", buffering=0) as file:
+            return int(file.read(100).split()[1]) * resource.getpagesize()
     except OSError:
         return _process_peak()

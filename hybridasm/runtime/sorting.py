@@ -1,4 +1,4 @@
-"""Sorting inside kernels, where numba's own sort is slow to compile and allocates."""
+"""Sorting and searching inside kernels, where numba's own are slow to compile and allocate."""
 
 import numpy as np
 from numpy.typing import NDArray
@@ -24,3 +24,32 @@ def sort_by(items: NDArray[np.int64], keys: NDArray[np.float64]) -> None:
                 slot -= gap
             items[slot] = item
         gap //= 3
+
+
+@kernel
+def first_above(ordered: NDArray[np.int64], value: int) -> int:
+    """The index of the first item that is larger, or the length."""
+    low, high = 0, len(ordered)
+    while low < high:
+        middle = (low + high) // 2
+        if ordered[middle] <= value:
+            low = middle + 1
+        else:
+            high = middle
+    return low
+
+
+def directory_of(ordered: NDArray[np.uint32], bits: int) -> NDArray[np.uint32]:
+    """For sorted 31-bit keys: where those with each value of so many top bits start and, last, their number."""
+    starts = np.zeros((1 << bits) + 1, np.uint32)
+    _fill_directory(ordered, 31 - bits, starts)
+    return starts
+
+
+@kernel
+def _fill_directory(ordered: NDArray[np.uint32], shift: int, starts: NDArray[np.uint32]) -> None:
+    for at in range(len(ordered)):
+        starts[np.uint64((np.int64(ordered[at]) >> shift) + 1)] = at + 1
+    end = np.uint32(0)
+    for bucket in range(len(starts)):
+        starts[bucket] = end = max(end, starts[bucket])

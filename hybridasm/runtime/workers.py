@@ -6,6 +6,8 @@ from concurrent.futures import ThreadPoolExecutor
 from copy import copy
 from typing import Any, Protocol, Self, TypeVar
 
+from hybridasm.runtime.memory import Memory
+
 Result = TypeVar("Result")
 Reporter = Callable[[str, int, int | None], None]
 """Called with a job's label, the tasks done and, where it is known, their total."""
@@ -29,12 +31,11 @@ class Workers:
         self,
         threads: int = 1,
         report: Reporter | None = None,
-        memory: int | None = None,
+        memory: Memory | None = None,
         cluster: Elsewhere | None = None,
     ) -> None:
         self.threads, self.cluster = threads, cluster
-        self.memory = memory
-        """Bytes that the run may take. No result depends on it."""
+        self.memory = memory or Memory()
         self._report = report
         self._executor = ThreadPoolExecutor(threads, thread_name_prefix="hybridasm")
 
@@ -66,6 +67,10 @@ class Workers:
             if label:
                 self.report(label, done, total)
             yield result
+
+    def run(self, task: Callable[..., object], parts: Iterable[Any], *shared: Any) -> None:
+        """The same on this machine, for tasks that write their results to arrays that they share."""
+        deque(self.map(task, parts, *shared), maxlen=0)
 
     def report(self, label: str, done: int, total: int | None) -> None:
         """Show the progress of a job."""

@@ -1,12 +1,11 @@
 """Unit-cost alignment of similar sequences in O(ND) time, by furthest-reaching diagonals."""
 
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
-from numba import types
-from numba.extending import intrinsic
 from numpy.typing import NDArray
 
+from hybridasm.runtime.intrinsics import eight_bytes, trailing_zeros
 from hybridasm.runtime.kernel import kernel
 from hybridasm.sequence.bases import Codes
 
@@ -113,7 +112,7 @@ def _entry(fronts: Fronts, slot: int, limit: int) -> tuple[int, int]:
 @kernel(inline=True)
 def _slide(target: Codes, query: Codes, reach: int, diagonal: int, limit: int) -> int:
     while reach + _WORD <= limit:
-        equal: int = _equal_in_word(target, reach, query, reach + diagonal)  # type: ignore[call-arg]
+        equal = trailing_zeros(eight_bytes(target, reach) ^ eight_bytes(query, reach + diagonal)) >> 3
         reach += equal
         if equal < _WORD:
             return reach
@@ -137,20 +136,3 @@ def _trace_back(
 def diagonal_step(operation: int) -> int:
     """How an edit changes query position minus target position."""
     return 1 if operation == INSERTION else -1 if operation == DELETION else 0
-
-
-@intrinsic
-def _equal_in_word(context: Any, left: Any, left_at: Any, right: Any, right_at: Any) -> Any:
-    """How many of the next eight bytes are equal before the first that differs, on a little-endian machine."""
-
-    def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
-        word = context.get_value_type(types.int64)
-
-        def load(index: int) -> Any:
-            data = context.make_array(signature.args[index])(context, builder, arguments[index]).data
-            return builder.load(builder.bitcast(builder.gep(data, [arguments[index + 1]]), word.as_pointer()), align=1)
-
-        zeros = builder.cttz(builder.xor(load(0), load(2)), context.get_constant(types.boolean, False))
-        return builder.lshr(zeros, word(3))
-
-    return types.int64(left, types.int64, right, types.int64), generate

@@ -7,7 +7,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from hybridasm.runtime.kernel import kernel
-from hybridasm.runtime.ragged import offsets_of
+from hybridasm.runtime.ragged import copy_ranges, offsets_of
 
 Codes = NDArray[np.uint8]
 
@@ -41,6 +41,19 @@ def reverse_complement_in_place(codes: Codes) -> None:
         codes[last - left] = head if head == UNKNOWN else 3 - head
 
 
+@kernel
+def pack_bases(codes: Codes, packed: NDArray[np.uint8]) -> None:
+    """The lowest two bits of each code, four to a byte with the first lowest. Spare bits in the last byte are 0."""
+    words = codes[: len(codes) // 4 * 4].view(np.uint32)
+    for at in range(len(words)):
+        word = np.uint32(words[at] & np.uint32(0x03030303))
+        packed[at] = np.uint32(word * np.uint32(0x01041040)) >> np.uint32(24)
+    last = 0
+    for at in range(4 * len(words), len(codes)):
+        last |= (codes[at] & 3) << 2 * (at & 3)
+        packed[len(words)] = last
+
+
 class Sequences(NamedTuple):
     """Sequences in memory, a byte a base. Sequence i is `codes[offsets[i] : offsets[i + 1]]`."""
 
@@ -72,12 +85,15 @@ class Sequences(NamedTuple):
     def at(self, index: int) -> Codes:
         return self.codes[self.offsets[index] : self.offsets[index + 1]]
 
+    def between(self, first: int, end: int) -> "Sequences":
+        """Those from `first` up to `end`, which share their bases with these."""
+        offsets = self.offsets[first : end + 1]
+        return Sequences(self.codes[offsets[0] : offsets[-1]], offsets - offsets[0])
+
     def cut(self, starts: NDArray[np.int64], ends: NDArray[np.int64]) -> "Sequences":
         """New sequences from stretches of `codes`."""
         offsets = offsets_of(ends - starts)
-        pieces = Sequences(np.empty(offsets[-1], np.uint8), offsets)
-        _copy_stretches(self.codes, np.ascontiguousarray(starts, np.int64), pieces)
-        return pieces
+        return Sequences(copy_ranges(self.codes, starts, offsets), offsets)
 
     def take(self, indices: NDArray[np.int64]) -> "Sequences":
         return self.cut(self.offsets[indices], self.offsets[indices + 1])
@@ -89,15 +105,6 @@ class Sequences(NamedTuple):
         parts = self.cut(np.where(reverse, end - ends, first + starts), np.where(reverse, end - starts, first + ends))
         orient(parts, reverse)
         return parts
-
-
-@kernel
-def _copy_stretches(codes: Codes, starts: NDArray[np.int64], pieces: Sequences) -> None:
-    for piece in range(len(starts)):
-        source = codes[starts[piece] :]
-        target = pieces.codes[pieces.offsets[piece] : pieces.offsets[piece + 1]]
-        for at in range(len(target)):
-            target[at] = source[at]
 
 
 def orient(reads: Sequences, strand: NDArray[np.int64], complement: bool = True) -> None:

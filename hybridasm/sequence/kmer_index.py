@@ -7,6 +7,7 @@ from numpy.typing import NDArray
 
 from hybridasm.runtime.intrinsics import prefetch
 from hybridasm.runtime.kernel import kernel
+from hybridasm.runtime.workers import Workers
 from hybridasm.sequence.bases import Sequences
 from hybridasm.sequence.kmers import NO_KMER, mix, roll_kmers, scaled
 
@@ -19,7 +20,11 @@ SLOTS_PER_ENTRY = 1.6
 _PLACE_BITS = 41
 """A slot holds a fingerprint, then twice the position plus the strand, in this many bits."""
 _TILE_BITS = 7
+CHUNK = 1 << 19
+WAVE = 32
+"""Bases per task, and tasks whose entries are held at once. As many parts of the table are then filled side by side."""
 _BLOCK = 4096
+_AHEAD = 16
 
 
 class KmerIndex(NamedTuple):
@@ -31,13 +36,36 @@ class KmerIndex(NamedTuple):
     """The sequence in which each tile of the text begins."""
 
 
-def index_kmers(text: Sequences, k: int) -> KmerIndex:
+def index_kmers(text: Sequences, k: int, workers: Workers) -> KmerIndex:
+    """The same table from any number of threads."""
     entries = len(text.codes) // STRIDE + len(text.offsets)
-    tiles = np.arange(0, len(text.codes), 1 << _TILE_BITS)
-    slots = np.zeros(int(SLOTS_PER_ENTRY * entries) + 1, np.int64)
-    index = KmerIndex(k, text, slots, np.searchsorted(text.offsets, tiles, "right") - 1)
-    _fill(index, np.empty(_BLOCK, np.int64))
+    owners = np.repeat(np.arange(len(text.offsets) - 1), np.diff(-(-text.offsets >> _TILE_BITS)))
+    index = KmerIndex(k, text, np.zeros(int(SLOTS_PER_ENTRY * entries) + 1, np.int64), owners)
+    width, chunks = len(index.slots) // WAVE + 1, range(0, len(text.codes), CHUNK)
+    for first in range(0, len(chunks), WAVE):
+        listed = list(workers.map(_list_chunk, chunks[first : first + WAVE], index, width))
+        for beyond in list(workers.map(_fill_part, range(WAVE), listed, index.slots, width)):
+            _insert(beyond, index.slots, -1)
     return index
+
+
+def _list_chunk(first: int, index: KmerIndex, width: int) -> list[NDArray[np.int64]]:
+    """For each part of the table, rows of a slot and an entry."""
+    end = min(first + CHUNK, len(index.text.codes))
+    room = (end - first) // STRIDE + np.ptp(np.searchsorted(index.text.offsets, [first, end])) + 2
+    rows, bounds = np.empty((room, 2), np.int64), np.zeros(WAVE + 1, np.int64)
+    rows = rows[: _list_entries(index, first, end, np.empty(_BLOCK, np.int64), rows)]
+    grouped = np.empty_like(rows)
+    _group(rows, 1 / width, bounds, grouped)
+    return np.split(grouped, bounds[: WAVE - 1])
+
+
+def _fill_part(
+    part: int, listed: list[list[NDArray[np.int64]]], slots: NDArray[np.int64], width: int
+) -> NDArray[np.int64]:
+    """Returns the rows that belong beyond its end."""
+    rows = np.concatenate([chunk[part] for chunk in listed])
+    return rows[: _insert(rows, slots, min((part + 1) * width, len(slots)))].copy()
 
 
 @kernel(inline=True)
@@ -51,22 +79,68 @@ def expect(index: KmerIndex, kmer: int) -> None:
     prefetch(index.slots, scaled(mix(kmer >> 1), len(index.slots)))
 
 
+@kernel(inline=True)
+def expect_text(index: KmerIndex, kmer: int) -> None:
+    """Some time after `expect`, start fetching the bases around the k-mer's first place."""
+    hashed = mix(kmer >> 1)
+    slot, fingerprint = scaled(hashed, len(index.slots)), _fingerprint(hashed)
+    for entry in index.slots[slot : slot + 4]:
+        if entry >> _PLACE_BITS == fingerprint:
+            position = (entry & (1 << _PLACE_BITS) - 1) >> 1
+            prefetch(index.tile_owners, position >> _TILE_BITS)
+            for line in range(3):
+                prefetch(index.text.codes, position + (-64 if (entry ^ kmer) & 1 else 64) * line)
+            break
+
+
 @kernel
-def _fill(index: KmerIndex, kmers: NDArray[np.int64]) -> None:
+def _list_entries(index: KmerIndex, low: int, high: int, kmers: NDArray[np.int64], rows: NDArray[np.int64]) -> int:
+    """Of the k-mers that start in a stretch of the text."""
     codes, offsets = index.text
-    for owner in range(len(offsets) - 1):
-        for first in range(offsets[owner], offsets[owner + 1], _BLOCK):
-            count = roll_kmers(codes[first : min(first + _BLOCK + index.k - 1, offsets[owner + 1])], index.k, kmers)
-            for at in range(0, count, STRIDE):
-                expect(index, kmers[min(at + 16 * STRIDE, count - 1)])
-                if kmers[at] != NO_KMER:
-                    hashed, copies = mix(kmers[at] >> 1), 0
-                    slot, fingerprint = scaled(hashed, len(index.slots)), _fingerprint(hashed)
-                    while index.slots[slot]:
-                        copies += index.slots[slot] >> _PLACE_BITS == fingerprint
-                        slot = slot + 1 if slot + 1 < len(index.slots) else 0
-                    if copies < MAX_COPIES:
-                        index.slots[slot] = fingerprint << _PLACE_BITS | 2 * (first + at) | kmers[at] & 1
+    count, owner = 0, index.tile_owners[low >> _TILE_BITS]
+    while offsets[owner] < high:
+        for first in range(max(offsets[owner], low + (offsets[owner] - low) % STRIDE), high, _BLOCK):
+            end = min(min(first + _BLOCK, high) + index.k - 1, offsets[owner + 1])
+            for at in range(0, roll_kmers(codes[first:end], index.k, kmers), STRIDE):
+                hashed = mix(kmers[at] >> 1)
+                rows[count, 0] = scaled(hashed, len(index.slots))
+                rows[count, 1] = _fingerprint(hashed) << _PLACE_BITS | 2 * (first + at) | kmers[at] & 1
+                count += kmers[at] != NO_KMER
+            if end == offsets[owner + 1] and first + _BLOCK >= end:
+                break
+        owner += 1
+    return count
+
+
+@kernel
+def _group(rows: NDArray[np.int64], scale: float, ends: NDArray[np.int64], grouped: NDArray[np.int64]) -> None:
+    """By part, and otherwise in order."""
+    for row in range(len(rows)):
+        ends[int((rows[row, 0] + 0.5) * scale) + 1] += 1
+    for part in range(len(ends) - 1):
+        ends[part + 1] += ends[part]
+    for row in range(len(rows)):
+        part = int((rows[row, 0] + 0.5) * scale)
+        grouped[ends[part], 0], grouped[ends[part], 1] = rows[row, 0], rows[row, 1]
+        ends[part] += 1
+
+
+@kernel
+def _insert(rows: NDArray[np.int64], slots: NDArray[np.int64], end: int) -> int:
+    """The rows whose search gets to `end` are moved to the front, and counted."""
+    beyond = 0
+    for row in range(len(rows)):
+        prefetch(slots, rows[min(row + _AHEAD, len(rows) - 1), 0])
+        slot, entry, copies = rows[row, 0], rows[row, 1], 0
+        while slot != end and slots[slot]:
+            copies += slots[slot] >> _PLACE_BITS == entry >> _PLACE_BITS
+            slot = slot + 1 if slot + 1 < len(slots) or end >= 0 else 0
+        if slot == end:
+            rows[beyond, 0], rows[beyond, 1] = rows[row, 0], entry
+            beyond += 1
+        elif copies < MAX_COPIES:
+            slots[slot] = entry
+    return beyond
 
 
 @kernel

@@ -1,19 +1,22 @@
 """Universal minimizers of homopolymer-compressed sequence."""
 
 from collections.abc import Iterable
+from itertools import chain
 from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
 from hybridasm.runtime.kernel import kernel
-from hybridasm.runtime.ragged import offsets_of, ranges
-from hybridasm.sequence.bases import UNKNOWN, Codes, Sequences
+from hybridasm.runtime.memory import Memory
+from hybridasm.runtime.ragged import batches, copy_ranges, kept_offsets, offsets_of
+from hybridasm.runtime.workers import Workers
+from hybridasm.sequence.bases import Codes, Sequences
+from hybridasm.sequence.sampling import BLOCK, Sampler, sample_kmers
 
-_CHOICE_MULTIPLIER = np.uint64(0x9E3779B97F4A7C15)
+BATCH = 1 << 21
+"""Bases per task."""
 _KEY_MULTIPLIER = np.uint64(0xD6E8FEB86659FD93)
-_BLOCK = 2048
-"""Bases compressed at a time, so that the scratch arrays stay in the first-level cache."""
 
 
 class Scheme(NamedTuple):
@@ -35,49 +38,62 @@ class Sketch(NamedTuple):
     offsets: NDArray[np.int64]
 
     @classmethod
-    def join(cls, parts: Iterable["Sketch"]) -> "Sketch":
-        sketches = [cls(np.empty(0, np.uint32), np.empty(0, np.int32), np.zeros(1, np.int64)), *parts]
-        return cls(
-            np.concatenate([part.keys for part in sketches]),
-            np.concatenate([part.positions for part in sketches]),
-            offsets_of(np.concatenate([np.diff(part.offsets) for part in sketches])),
-        )
+    def join(cls, parts: Iterable["Sketch"], memory: Memory | None = None) -> "Sketch":
+        none = cls(np.empty(0, np.uint32), np.empty(0, np.int32), np.zeros(1, np.int64))
+        keys, positions, lengths = (memory or Memory()).join(part.columns for part in chain([none], parts))
+        return cls(keys, positions, offsets_of(lengths))
+
+    @property
+    def columns(self) -> tuple[np.ndarray, ...]:
+        """With lengths for offsets, so that parts can be laid end to end."""
+        return self.keys, self.positions, np.diff(self.offsets)
+
+    def between(self, first: int, end: int) -> "Sketch":
+        own = slice(self.offsets[first], self.offsets[end])
+        return Sketch(self.keys[own], self.positions[own], self.offsets[first : end + 1] - own.start)
 
     def take(self, indices: NDArray[np.int64]) -> "Sketch":
-        lengths = np.diff(self.offsets)[indices]
-        chosen = ranges(self.offsets[indices], lengths)
-        return Sketch(self.keys[chosen], self.positions[chosen], offsets_of(lengths))
+        starts = self.offsets[indices]
+        offsets = offsets_of(self.offsets[indices + 1] - starts)
+        return Sketch(copy_ranges(self.keys, starts, offsets), copy_ranges(self.positions, starts, offsets), offsets)
+
+    def keeping(self, minimizers: NDArray[np.bool_]) -> "Sketch":
+        return Sketch(self.keys[minimizers], self.positions[minimizers], kept_offsets(self.offsets, minimizers))
+
+
+def sketch_contigs(contigs: Sequences, scheme: Scheme, workers: Workers) -> Sketch:
+    """As `sketch_sequences`, on all threads."""
+    parts = (contigs.between(*part) for part in batches(contigs.offsets, BATCH))
+    return Sketch.join(workers.map(sketch_sequences, parts, scheme))
 
 
 def sketch_sequences(sequences: Sequences, scheme: Scheme) -> Sketch:
     """The minimizers of each sequence. None spans an unknown base."""
-    threshold = np.uint64(min(int(scheme.density * 2**64), 2**64 - 1))
-    room = int(len(sequences.codes) * scheme.density) + 2 * _BLOCK
-    runs = np.empty(_BLOCK + scheme.length + 1, np.uint8)
+    sampler = Sampler.of(scheme.length, scheme.density)
+    room = int(len(sequences.codes) * scheme.density) + 2 * BLOCK
+    runs = np.empty(BLOCK + scheme.length + 1, np.uint8)
     starts = np.empty(len(runs), np.int32)
     while True:
         sketch = Sketch(np.empty(room, np.uint32), np.empty(room, np.int32), np.zeros_like(sequences.offsets))
-        count = _sketch(sequences, scheme.length, threshold, runs, starts, sketch)
+        count = _sketch(sequences, sampler, runs, starts, sketch)
         if count >= 0:
             return Sketch(sketch.keys[:count].copy(), sketch.positions[:count].copy(), sketch.offsets)
         room *= 4  # Tandem repeats can hold far more minimizers than the density promises.
 
 
 @kernel
-def _sketch(
-    sequences: Sequences, length: int, threshold: np.uint64, runs: Codes, starts: NDArray[np.int32], sketch: Sketch
-) -> int:
+def _sketch(sequences: Sequences, sampler: Sampler, runs: Codes, starts: NDArray[np.int32], sketch: Sketch) -> int:
     """Fill the sketch and return its size, or -1 if it has too little room."""
     count = 0
     for index in range(len(sequences.offsets) - 1):
         codes = sequences.codes[sequences.offsets[index] : sequences.offsets[index + 1]]
         held = 0
-        for first in range(0, len(codes), _BLOCK):
-            if count + _BLOCK > len(sketch.keys):
+        for first in range(0, len(codes), BLOCK):
+            if count + BLOCK > len(sketch.keys):
                 return -1
             held = _compress(codes, first, runs, starts, held)
-            count = _choose(runs[:held], starts, length, threshold, sketch, count)
-            carried = min(held, length - 1)
+            count = _choose(runs[:held], starts, sampler, sketch, count)
+            carried = min(held, sampler.k - 1)
             for at in range(carried):
                 runs[at], starts[at] = runs[held - carried + at], starts[held - carried + at]
             held = carried
@@ -89,7 +105,7 @@ def _sketch(
 def _compress(codes: Codes, first: int, runs: Codes, starts: NDArray[np.int32], held: int) -> int:
     """Append the homopolymers that begin in one block, without a branch."""
     previous = codes[first - 1] if first else np.uint8(255)
-    block = codes[first : first + _BLOCK]
+    block = codes[first : first + BLOCK]
     slot = np.uint64(held)
     for at in range(len(block)):
         code = block[at]
@@ -100,23 +116,12 @@ def _compress(codes: Codes, first: int, runs: Codes, starts: NDArray[np.int32], 
 
 
 @kernel(inline=True)
-def _choose(
-    runs: Codes, starts: NDArray[np.int32], length: int, threshold: np.uint64, sketch: Sketch, count: int
-) -> int:
-    two, three = np.uint64(2), np.uint64(3)
-    mask, top = np.uint64((1 << 2 * length) - 1), np.uint64(2 * length - 2)
-    forward = backward = np.uint64(0)
-    first_whole = length - 1
-    for at in range(len(runs)):
-        code = np.uint64(runs[at])
-        if code == UNKNOWN:
-            first_whole = at + length
-        forward = (forward << two | code & three) & mask
-        backward = backward >> two | (~code & three) << top
-        canonical = min(forward, backward)
-        if canonical * _CHOICE_MULTIPLIER < threshold and at >= first_whole:
-            mixed = (canonical ^ canonical >> np.uint64(19)) * _KEY_MULTIPLIER
-            sketch.keys[count] = mixed >> np.uint64(33) << np.uint64(1) | np.uint64(backward < forward)
-            sketch.positions[count] = starts[at - length // 2]
-            count += 1
+def _choose(runs: Codes, starts: NDArray[np.int32], sampler: Sampler, sketch: Sketch, count: int) -> int:
+    one = np.uint64(1)
+    for at in range(sample_kmers(runs, sampler)):
+        canonical, strand = sampler.kmers[at] >> one, sampler.kmers[at] & one
+        mixed = (canonical ^ canonical >> np.uint64(19)) * _KEY_MULTIPLIER
+        sketch.keys[count] = mixed >> np.uint64(33) << one | strand
+        sketch.positions[count] = starts[sampler.places[at] + (sampler.k - 1) // 2]
+        count += 1
     return count

@@ -5,7 +5,10 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
+from hybridasm.runtime.intrinsics import eight_bytes
 from hybridasm.runtime.kernel import kernel
+from hybridasm.runtime.ragged import batches, offsets_of
+from hybridasm.runtime.workers import Workers
 from hybridasm.sequence.bases import UNKNOWN, Codes, Sequences
 
 _WORDS = np.arange(256)
@@ -13,6 +16,8 @@ _MIRRORS = sum((3 - (_WORDS >> 2 * place & 3)) << 2 * (3 - place) for place in r
 COLUMN = np.unique(np.minimum(_WORDS, _MIRRORS), return_inverse=True)[1]
 """For each 4-mer, first base highest, the column that it shares with its reverse complement."""
 COLUMNS = 136
+BATCH = 1 << 22
+"""Bases per task."""
 _STRANDS = np.where(_WORDS == _MIRRORS, 2, 1)
 """A 4-mer that is its own reverse complement is on both strands at once."""
 
@@ -34,23 +39,17 @@ class Stretches(NamedTuple):
         return cls(np.arange(len(contig) + 1), contig, start, end)
 
 
-def count_4mers(sequences: Sequences, stretches: Stretches | None = None) -> Counts:
-    """Of each sequence or stretch. A 4-mer that holds an N, or would span two parts, is not counted."""
-    if stretches is None:
-        offsets, starts, ends = np.arange(len(sequences.offsets)), sequences.offsets[:-1], sequences.offsets[1:]
-    else:
-        first = sequences.offsets[stretches.contig]
-        offsets, starts, ends = stretches.offsets, first + stretches.start, first + stretches.end
+def count_4mers(sequences: Sequences, stretches: Stretches, workers: Workers) -> Counts:
+    """Of each stretch. A 4-mer that holds an N, or would span two parts, is not counted."""
+    first, offsets = sequences.offsets[stretches.contig], stretches.offsets
+    starts, ends = first + stretches.start, first + stretches.end
     counts = np.zeros((len(offsets) - 1, COLUMNS), np.uint32)
-    _count(sequences.codes, offsets, starts, ends, counts)
+
+    def count(part: tuple[int, int]) -> None:
+        _count(sequences.codes, offsets[part[0] :], starts, ends, np.empty(4**5, np.uint32), counts[slice(*part)])
+
+    workers.run(count, batches(offsets_of(ends - starts)[offsets], BATCH))
     return counts
-
-
-def frequencies(counts: Counts) -> NDArray[np.float32]:
-    """A row of 256 for each: (n(4-mer) + 1) / (n(its first three bases) + 1), counted on both strands."""
-    vectors = np.empty((len(counts), 256), np.float32)
-    _fill_vectors(counts, vectors)
-    return vectors
 
 
 def distances(counts: Counts, one: NDArray[np.int64], other: NDArray[np.int64]) -> NDArray[np.float64]:
@@ -69,15 +68,43 @@ def sampling_variance(counts: Counts) -> NDArray[np.float64]:
 
 @kernel
 def _count(
-    codes: Codes, offsets: NDArray[np.int64], starts: NDArray[np.int64], ends: NDArray[np.int64], counts: Counts
+    codes: Codes,
+    offsets: NDArray[np.int64],
+    starts: NDArray[np.int64],
+    ends: NDArray[np.int64],
+    fives: NDArray[np.uint32],
+    counts: Counts,
 ) -> None:
     for row in range(len(counts)):
         for part in range(offsets[row], offsets[row + 1]):
+            own = codes[starts[part] : ends[part]]
             word = known = 0
-            for code in codes[starts[part] : ends[part]]:
+            for code in own[_count_in_twos(own, fives, counts[row]) :]:
                 word, known = (word << 2 | code & 3) & 255, 0 if code == UNKNOWN else known + 1
                 if known >= 4:
                     counts[row, COLUMN[word]] += 1
+
+
+@kernel
+def _count_in_twos(codes: Codes, fives: NDArray[np.uint32], counts: Counts) -> int:
+    """A long stretch without N is counted as 5-mers, each of which is two 4-mers. Returns how many were counted."""
+    highest = np.uint8(0)
+    for at in range(len(codes)):
+        highest |= codes[at]
+    if highest >= UNKNOWN or len(codes) < 2 * len(fives):
+        return 0
+    for word in range(len(fives)):
+        fives[word] = 0
+    steps = (len(codes) - 4) // 4
+    for step in range(steps):  # The product packs four bases into each byte.
+        packed = eight_bytes(codes, 4 * step) * np.uint64(0x40100401)
+        eight = packed >> np.uint64(16) & np.uint64(0xFF00) | packed >> np.uint64(56)
+        fives[eight >> np.uint64(6)] += 1
+        fives[eight >> np.uint64(2) & np.uint64(1023)] += 1
+    for word in range(len(fives)):
+        counts[COLUMN[word >> 2]] += fives[word]
+        counts[COLUMN[word & 255]] += fives[word]
+    return 4 * steps
 
 
 @kernel(inline=True)
@@ -89,17 +116,12 @@ def _prefix_count(row: Counts, prefix: int) -> int:
 
 
 @kernel
-def _fill_vector(row: Counts, vector: NDArray[np.float32]) -> None:
+def fill_vector(row: Counts, vector: NDArray[np.float32]) -> None:
+    """For each 4-mer, (n(4-mer) + 1) / (n(its first three bases) + 1), counted on both strands."""
     for prefix in range(64):
         share = 1 / (_prefix_count(row, prefix) + 1)
         for word in range(4 * prefix, 4 * prefix + 4):
             vector[word] = (row[COLUMN[word]] * _STRANDS[word] + 1) * share
-
-
-@kernel
-def _fill_vectors(counts: Counts, vectors: NDArray[np.float32]) -> None:
-    for row in range(len(counts)):
-        _fill_vector(counts[row], vectors[row])
 
 
 @kernel
@@ -111,8 +133,8 @@ def _distances(
     found: NDArray[np.float64],
 ) -> None:
     for pair in range(len(one)):
-        _fill_vector(counts[one[pair]], vectors[0])
-        _fill_vector(counts[other[pair]], vectors[1])
+        fill_vector(counts[one[pair]], vectors[0])
+        fill_vector(counts[other[pair]], vectors[1])
         total = 0.0
         for word in range(256):
             total += (vectors[0, word] - vectors[1, word]) ** 2

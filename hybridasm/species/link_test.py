@@ -9,6 +9,7 @@ from numpy.typing import NDArray
 from hybridasm.joining.layout import Layout
 from hybridasm.reads.coverage import Coverage
 from hybridasm.runtime.ragged import offsets_of, owners_of, ranges
+from hybridasm.runtime.workers import Workers
 from hybridasm.sequence.bases import Sequences
 from hybridasm.species.composition import Counts, Stretches, count_4mers, distances, sampling_variance
 from hybridasm.species.stretch_depth import TileDepths
@@ -58,13 +59,14 @@ class SpeciesTest(NamedTuple):
     """Of depth and of composition."""
 
     @classmethod
-    def learn(cls, contigs: Sequences, coverage: Coverage) -> "SpeciesTest":
+    def learn(cls, contigs: Sequences, coverage: Coverage, workers: Workers) -> "SpeciesTest":
         depths, tails = TileDepths.of(contigs, coverage), None
         if contigs.lengths[contigs.lengths >= MIN_TEACHER].sum() >= MIN_TEACHING:
-            pieces = _Profiles.of(contigs, depths, _draw_pieces(contigs.lengths))
+            pieces = _Profiles.of(contigs, depths, _draw_pieces(contigs.lengths), workers)
             both = [part.measured() for part in pieces.compare(np.arange(PAIRS), PAIRS + np.arange(PAIRS))]
             if all(len(part.values) >= PAIRS // 10 for part in both):
-                tails = Tails.learn(*both[0]), Tails.learn(*both[1])
+                of_depth, of_composition = workers.map(lambda part: Tails.learn(*part), both)
+                tails = of_depth, of_composition
         if tails is None:
             log.info(
                 "The species test rejects no link: it needs %s bases in contigs of at least %s to learn from",
@@ -73,14 +75,12 @@ class SpeciesTest(NamedTuple):
             )
         return cls(contigs, depths, tails)
 
-    @property
-    def is_learnt(self) -> bool:
-        return self.tails is not None
-
-    def figures(self, layout: Layout, left: NDArray[np.int64], right: NDArray[np.int64]) -> LinkFigures:
+    def figures(
+        self, layout: Layout, left: NDArray[np.int64], right: NDArray[np.int64], workers: Workers
+    ) -> LinkFigures:
         """For links between oriented scaffolds, each standing for the end that it runs into."""
         ends, rows = np.unique(np.append(left, right), return_inverse=True)
-        profiles = _Profiles.of(self.contigs, self.depths, _near_ends(layout, self.contigs.lengths, ends))
+        profiles = _Profiles.of(self.contigs, self.depths, _near_ends(layout, self.contigs.lengths, ends), workers)
         depth, composition = profiles.compare(rows[: len(left)], rows[len(left) :])
         p_depth, p_4mer = np.full((2, len(left)), np.nan)
         if self.tails is not None:
@@ -107,9 +107,9 @@ class _Profiles(NamedTuple):
     counts: Counts
 
     @classmethod
-    def of(cls, contigs: Sequences, depths: TileDepths, stretches: Stretches) -> "_Profiles":
+    def of(cls, contigs: Sequences, depths: TileDepths, stretches: Stretches, workers: Workers) -> "_Profiles":
         depth, bases = depths.along(stretches)
-        return cls(np.maximum(depth, MIN_DEPTH), bases.clip(1), count_4mers(contigs, stretches))
+        return cls(np.maximum(depth, MIN_DEPTH), bases.clip(1), count_4mers(contigs, stretches, workers))
 
     def compare(self, one: NDArray[np.int64], other: NDArray[np.int64]) -> tuple[_Differences, _Differences]:
         return self._compare_depth(one, other), self._compare_composition(one, other)

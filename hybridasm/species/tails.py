@@ -5,6 +5,8 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
+from hybridasm.runtime.ordering import order_by
+
 GROUP = 2000
 """Pairs behind one distribution, of which 20 lie in its far tail."""
 FAR_TAIL = 0.01
@@ -37,7 +39,7 @@ class Tails(NamedTuple):
         """`sources` has a row for each pair, of terms that its variance may be proportional to."""
         weights = _fit_variance(differences**2, sources)
         spread = _spread(sources, weights)
-        groups = np.array_split(np.argsort(spread, kind="stable"), max(1, len(spread) // GROUP))
+        groups = np.array_split(order_by(spread), max(1, len(spread) // GROUP))
         bounds = spread[[group[0] for group in groups[1:]]]
         return cls(weights, bounds, [np.sort(differences[group] / spread[group]) for group in groups])
 
@@ -65,8 +67,8 @@ def _spread(sources: NDArray[np.float64], weights: NDArray[np.float64]) -> NDArr
 def _fit_variance(squares: NDArray[np.float64], sources: NDArray[np.float64]) -> NDArray[np.float64]:
     """The likeliest weights for normal differences. Each step multiplies, so none becomes negative."""
     weights = (squares.mean() + MIN_VARIANCE) / sources.sum(0) * len(squares) / sources.shape[1]
+    terms = sources.T.copy()
     for _ in range(STEPS):
-        expected = sources @ weights + MIN_VARIANCE
-        shares = sources.T / expected
-        weights *= shares @ np.minimum(squares / expected, OUTLIER) / shares.sum(1)
+        precision = 1 / (weights @ terms + MIN_VARIANCE)
+        weights *= terms @ (precision * np.minimum(squares * precision, OUTLIER)) / (terms @ precision)
     return weights

@@ -11,6 +11,7 @@ from numpy.typing import NDArray
 
 from hybridasm.assembly import NO_BIN, Assembly, Circular
 from hybridasm.joining.depths import Depths
+from hybridasm.runtime.ordering import order_by
 from hybridasm.runtime.workers import Workers
 from hybridasm.stages.binning.features import Features, kinships, measure_features
 from hybridasm.stages.binning.groups import Groups, merge_groups
@@ -40,7 +41,7 @@ def bin_contigs(assembly: Assembly, depths: Depths, min_bin: int, workers: Worke
     bins, chosen = np.full(len(assembly), NO_BIN), np.flatnonzero(assembly.sequences.lengths >= MIN_CONTIG)
     if not len(chosen):
         return bins
-    features = measure_features(assembly.sequences, chosen, depths.mean, depths.read_length)
+    features = measure_features(assembly.sequences, chosen, depths.mean, depths.read_length, workers)
     homology, links = find_homology(assembly.sequences, chosen, workers), _links(assembly, chosen)
     groups = Groups.of(features, assembly.circular[chosen] == Circular.YES)
     for shortest in TIERS:
@@ -68,7 +69,7 @@ def _merge_neighbours(groups: Groups, shortest: int, links: NDArray[np.int64], h
     leaders = groups.leaders()
     leaders = leaders[groups.features.size[leaders] >= shortest]
     pairs, odds, bonus = _candidates(groups, leaders, leaders, links)
-    order = np.argsort(-odds, kind="stable")
+    order = order_by(-odds)
     order = order[odds[order] >= MIN_ODDS]
     return merge_groups(groups, pairs[order], MIN_ODDS - bonus[order], homology)
 
@@ -80,13 +81,13 @@ def _assign(
     leaders = groups.leaders()
     is_bin = groups.features.size[leaders] >= min_bin
     pairs, odds, bonus = _candidates(groups, np.intersect1d(leaders[~is_bin], contigs), leaders[is_bin], links)
-    order = np.lexsort((-odds, pairs[:, 0]))
+    order = order_by(pairs[:, 0], -odds)
     pairs, odds, bonus = pairs[order], odds[order], bonus[order]
     runner_up = np.where(np.diff(pairs[:, 0], append=-1) == 0, np.roll(odds, -1), -np.inf)
     best = np.flatnonzero(
         (np.diff(pairs[:, 0], prepend=-1) != 0) & (odds >= np.maximum(MIN_ODDS, runner_up + MIN_MARGIN))
     )
-    best = best[np.argsort(-odds[best], kind="stable")]
+    best = best[order_by(-odds[best])]
     merge_groups(groups, pairs[best], MIN_ODDS - bonus[best], homology)
 
 

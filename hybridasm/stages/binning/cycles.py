@@ -8,6 +8,7 @@ from numpy.typing import NDArray
 from hybridasm.assembly import Assembly
 from hybridasm.graph.bidirected import Paths
 from hybridasm.runtime.kernel import kernel
+from hybridasm.runtime.ordering import order_by
 from hybridasm.runtime.ragged import offsets_of
 
 MAX_CONTIGS = 200
@@ -58,7 +59,7 @@ def find_cycles(assembly: Assembly, shortest: int, longest: int) -> Cycles:
         np.empty((MAX_CONTIGS + 1, 4), np.int64), np.zeros(len(lengths), np.int64), np.zeros(len(lengths), bool)
     )
     starts = np.flatnonzero((lengths >= MIN_START) & (np.diff(offsets) > 0).reshape(-1, 2).all(axis=1))
-    starts = starts[np.argsort(-lengths[starts], kind="stable")]
+    starts = starts[order_by(-lengths[starts])]
     steps, sizes = np.empty((len(starts) * MAX_CONTIGS, 2), np.int64), np.zeros(len(starts), np.int64)
     _search_all(graph, starts, shortest, longest, search, steps, sizes)
     offsets = offsets_of(sizes[sizes > 0])

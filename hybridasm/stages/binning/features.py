@@ -6,7 +6,9 @@ import numpy as np
 from numpy.typing import NDArray
 
 from hybridasm.runtime.kernel import kernel
+from hybridasm.runtime.ordering import order_by
 from hybridasm.runtime.ragged import ranges
+from hybridasm.runtime.workers import Workers
 from hybridasm.sequence.bases import Sequences
 from hybridasm.species.composition import COLUMNS, Counts, Stretches, count_4mers
 
@@ -74,13 +76,18 @@ class Features(NamedTuple):
 
 
 def measure_features(
-    sequences: Sequences, chosen: NDArray[np.int64], depth: NDArray[np.float32], read_length: NDArray[np.float64]
+    sequences: Sequences,
+    chosen: NDArray[np.int64],
+    depth: NDArray[np.float32],
+    read_length: NDArray[np.float64],
+    workers: Workers,
 ) -> Features:
     """Of the chosen contigs. `depth` has a row for every contig."""
-    lengths, whitening = sequences.lengths[chosen], _whitening(sequences)
+    lengths, whitening = sequences.lengths[chosen], _whitening(sequences, workers)
     blocks = (slice(first, first + BLOCK) for first in range(0, len(chosen), BLOCK))
     counts = (
-        count_4mers(sequences, Stretches.single(chosen[rows], 0 * chosen[rows], lengths[rows])) for rows in blocks
+        count_4mers(sequences, Stretches.single(chosen[rows], 0 * chosen[rows], lengths[rows]), workers)
+        for rows in blocks
     )
     white = np.concatenate([(_roots(block) @ whitening).astype(np.float32) for block in counts])
     sample = slice(None, None, len(chosen) // BLOCK + 1)
@@ -97,16 +104,16 @@ def _roots(counts: Counts) -> NDArray[np.float64]:
     return np.sqrt((counts + 0.375) / (counts.sum(axis=1, keepdims=True) + 0.375 * COLUMNS))
 
 
-def _whitening(sequences: Sequences) -> NDArray[np.float64]:
+def _whitening(sequences: Sequences, workers: Workers) -> NDArray[np.float64]:
     """A matrix after which the pieces of one contig vary equally, and independently, along every axis."""
     lengths = sequences.lengths
-    contigs = np.argsort(-lengths, kind="stable")
+    contigs = order_by(-lengths)
     pieces = np.minimum(lengths[contigs] // PIECE, MAX_PIECES_EACH)
     used = (pieces >= 2) & (np.cumsum(pieces) <= MAX_PIECES)
     contigs, pieces = contigs[used], pieces[used]
     owners = np.repeat(np.arange(len(contigs)), pieces)
     starts = ranges(0 * pieces, pieces) * (lengths[contigs] // pieces)[owners]
-    roots = _roots(count_4mers(sequences, Stretches.single(contigs[owners], starts, starts + PIECE)))
+    roots = _roots(count_4mers(sequences, Stretches.single(contigs[owners], starts, starts + PIECE), workers))
     means = np.zeros((len(contigs), COLUMNS))
     np.add.at(means, owners, roots / pieces[owners, None])
     residuals = roots - means[owners]

@@ -9,7 +9,10 @@ from numpy.typing import NDArray
 from hybridasm.assembly import NO_BIN, Assembly, Circular, Flag, Links
 from hybridasm.genomes import Genomes, Origin, Rescued
 from hybridasm.joining.depths import Depths
-from hybridasm.runtime.ragged import owners_of
+from hybridasm.runtime.ordering import distinct, order_by
+from hybridasm.runtime.ragged import kept_offsets, owners_of
+from hybridasm.runtime.workers import Workers
+from hybridasm.sequence.bases import Sequences
 from hybridasm.sequence.minimizers import Scheme, sketch_sequences
 from hybridasm.settings import BinSettings
 from hybridasm.stages.binning.rescue import rescue_circles
@@ -26,12 +29,12 @@ HELD_SHARE = 0.5
 SCHEME = Scheme(21, 0.05)
 
 
-def gather_genomes(assembly: Assembly, depths: Depths, settings: BinSettings, given: bool) -> Genomes:
+def gather_genomes(assembly: Assembly, depths: Depths, settings: BinSettings, given: bool, workers: Workers) -> Genomes:
     """Bins that the user has given stay as they are, but for the repeats that they gain."""
-    rescued = rescue_circles(assembly, depths, settings)
+    rescued = rescue_circles(assembly, depths, settings, workers)
     deciding = Rescued.of([]) if given else rescued
     shared, source = share_repeats(
-        assembly if given else merge_genomes(assembly, rescued, settings.min_bin_size), deciding
+        assembly if given else merge_genomes(assembly, rescued, settings.min_bin_size), deciding, workers
     )
     return Genomes(shared, depths.where(source), origins_of(shared, len(deciding.offsets) - 1), rescued)
 
@@ -72,7 +75,7 @@ class Shared(NamedTuple):
     """For each contig, the one that it is, or is a copy of."""
 
 
-def share_repeats(assembly: Assembly, rescued: Rescued) -> Shared:
+def share_repeats(assembly: Assembly, rescued: Rescued, workers: Workers) -> Shared:
     """Give each short contig without a bin to every open bin whose reads lead into it, and that lacks it.
 
     The first bin gets the contig itself and the others a copy. A circle also gets what an earlier one took from it.
@@ -87,7 +90,7 @@ def share_repeats(assembly: Assembly, rescued: Rescued) -> Shared:
     wanted &= (assembly.bins[beside] != NO_BIN) & (assembly.circular[beside] != Circular.YES)
     wanted &= assembly.depth[repeat] >= assembly.depth[beside]
     repeat, owner = np.unique([repeat[wanted], assembly.bins[beside[wanted]]], axis=1)
-    lacking = ~_held(assembly, repeat, owner)
+    lacking = ~_held(assembly, repeat, owner, workers)
     needed = np.array([rescued.steps >> 1, owners_of(rescued.offsets)])
     repeat, owner = np.unique(
         np.hstack([[repeat[lacking], owner[lacking]], needed[:, assembly.bins[needed[0]] != needed[1]]]), axis=1
@@ -104,14 +107,20 @@ def share_repeats(assembly: Assembly, rescued: Rescued) -> Shared:
     )
 
 
-def _held(assembly: Assembly, repeat: NDArray[np.int64], owner: NDArray[np.int64]) -> NDArray[np.bool_]:
+def _held(
+    assembly: Assembly, repeat: NDArray[np.int64], owner: NDArray[np.int64], workers: Workers
+) -> NDArray[np.bool_]:
     """Whether each bin has each repeat already, as in a gap that was closed."""
-    wanted = sketch_sequences(assembly.sequences.take(repeat), SCHEME)
-    pair = owners_of(wanted.offsets)
-    keys, found = owner[pair] << 32 | wanted.keys >> 1, np.zeros(len(pair), bool)
-    for number in np.unique(owner).tolist():
-        own = sketch_sequences(assembly.sequences.take(np.flatnonzero(assembly.bins == number)), SCHEME).keys >> 1
-        rows = np.flatnonzero(keys >> 32 == number)
-        own.sort()
-        found[rows] = np.append(own, 0)[np.searchsorted(own, keys[rows] & 0xFFFFFFFF)] == keys[rows] & 0xFFFFFFFF
-    return np.bincount(pair, found, len(repeat)) >= HELD_SHARE * np.diff(wanted.offsets).clip(1)
+    parts = [(number, repeat[owner == number]) for number in distinct(owner).tolist()]
+    found = workers.map(_held_by_bin, parts, assembly.sequences, assembly.bins, label="Completing bins")
+    held = np.empty(len(repeat), bool)
+    held[order_by(owner)] = np.concatenate([held[:0], *found])
+    return held
+
+
+def _held_by_bin(part: tuple[int, NDArray[np.int64]], contigs: Sequences, bins: NDArray[np.int64]) -> NDArray[np.bool_]:
+    number, repeats = part
+    own, wanted = (sketch_sequences(contigs.take(rows), SCHEME) for rows in (np.flatnonzero(bins == number), repeats))
+    known = np.sort(own.keys >> 1)
+    found = np.append(known, 0)[np.searchsorted(known, wanted.keys >> 1)] == wanted.keys >> 1
+    return np.diff(kept_offsets(wanted.offsets, found)) >= HELD_SHARE * np.diff(wanted.offsets).clip(1)

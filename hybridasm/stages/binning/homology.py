@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from hybridasm.runtime.ragged import batches, offsets_of, owners_of, ranges
+from hybridasm.runtime.ragged import offsets_of, owners_of, ranges, split_rows
 from hybridasm.runtime.workers import Workers
 from hybridasm.sequence.bases import Sequences
 from hybridasm.sequence.minimizers import Scheme, Sketch, sketch_sequences
@@ -29,8 +29,8 @@ class Homology(NamedTuple):
 
 def find_homology(sequences: Sequences, chosen: NDArray[np.int64], workers: Workers) -> Homology:
     """Among the chosen contigs, which are numbered by their place in `chosen`."""
-    tasks = [chosen[first:end] for first, end in batches(offsets_of(sequences.lengths[chosen]), BATCH)]
-    sketch = Sketch.join(workers.map(_sketch, tasks, sequences))
+    tasks = split_rows(chosen, sequences.lengths[chosen], BATCH)
+    sketch = Sketch.join(workers.map(_sketch, tasks, sequences, label="Comparing contigs"))
     ordered = np.sort((sketch.keys >> 1).astype(np.int64) << 32 | np.arange(len(sketch.keys)))
     firsts = np.flatnonzero(np.diff(ordered >> 32, prepend=-1))
     copies = np.diff(firsts, append=len(ordered))

@@ -1,6 +1,8 @@
 """Rescues genomes that the graph closes but the reads leave in pieces, as a mixture of strains does."""
 
 import logging
+from itertools import pairwise
+from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
@@ -8,8 +10,11 @@ from numpy.typing import NDArray
 from hybridasm.assembly import NO_BIN, Assembly
 from hybridasm.genomes import Rescued
 from hybridasm.joining.depths import Depths
+from hybridasm.runtime.ordering import distinct, order_by
+from hybridasm.runtime.workers import Workers
+from hybridasm.sequence.bases import Codes
 from hybridasm.settings import BinSettings
-from hybridasm.stages.binning.cycles import MIN_START, find_cycles
+from hybridasm.stages.binning.cycles import MIN_START, Cycles, find_cycles
 from hybridasm.stages.binning.features import kinships, measure_features
 from hybridasm.stages.binning.mash import mash_identity, mash_sketch
 
@@ -25,32 +30,32 @@ MIN_WHOLE = 0.9
 log = logging.getLogger("hybridasm")
 
 
-def rescue_circles(assembly: Assembly, depths: Depths, settings: BinSettings) -> Rescued:
-    cycles, lengths = (
-        find_cycles(assembly, settings.min_rescued_length, settings.max_rescued_length),
-        assembly.sequences.lengths,
-    )
-    circles: list[tuple[np.ndarray, NDArray[np.int64]]] = []
-    sketches: list[NDArray[np.int64]] = []
-    for first, end in zip(cycles.paths.offsets[:-1], cycles.paths.offsets[1:], strict=True):
-        steps = cycles.paths.steps[first:end]
-        contigs = np.unique(steps >> 1)
-        if not (_is_whole(assembly, contigs) and _is_even(assembly, contigs, depths)):
-            continue
-        codes = assembly.sequences.stretches(
-            steps, np.minimum(cycles.overlap[first:end], lengths[steps >> 1]), lengths[steps >> 1]
-        ).codes
-        sketch = mash_sketch(codes)
-        similar = (
-            other
-            for (known, _), other in zip(circles, sketches, strict=True)
-            if abs(len(known) - len(codes)) <= MAX_LENGTH_DIFFERENCE
-        )
-        if all(mash_identity(sketch, other) < settings.rescue_identity for other in similar):
-            circles.append((codes, steps))
-            sketches.append(sketch)
+class _Circle(NamedTuple):
+    codes: Codes
+    steps: NDArray[np.int64]
+    sketch: NDArray[np.int64]
+
+
+def rescue_circles(assembly: Assembly, depths: Depths, settings: BinSettings, workers: Workers) -> Rescued:
+    cycles = find_cycles(assembly, settings.min_rescued_length, settings.max_rescued_length)
+    circles: list[_Circle] = []
+    parts = [slice(*bounds) for bounds in pairwise(cycles.paths.offsets.tolist())]
+    for circle in filter(None, workers.map(_judge, parts, cycles, assembly, depths, label="Judging circles")):
+        similar = (other for other in circles if abs(len(other.codes) - len(circle.codes)) <= MAX_LENGTH_DIFFERENCE)
+        if all(mash_identity(circle.sketch, other.sketch) < settings.rescue_identity for other in similar):
+            circles.append(circle)
     log.debug("Of %d cycles in the graph, %d are rescued as circles", len(cycles.paths.circular), len(circles))
-    return Rescued.of(circles)
+    return Rescued.of([(circle.codes, circle.steps) for circle in circles])
+
+
+def _judge(part: slice, cycles: Cycles, assembly: Assembly, depths: Depths) -> _Circle | None:
+    """One cycle's circle, if it looks like one whole genome."""
+    steps = cycles.paths.steps[part]
+    contigs, lengths = distinct(steps >> 1), assembly.sequences.lengths[steps >> 1]
+    if not (_is_whole(assembly, contigs) and _is_even(assembly, contigs, depths)):
+        return None
+    codes = assembly.sequences.stretches(steps, np.minimum(cycles.overlap[part], lengths), lengths).codes
+    return _Circle(codes, steps, mash_sketch(codes))
 
 
 def _is_whole(assembly: Assembly, contigs: NDArray[np.int64]) -> bool:
@@ -64,12 +69,13 @@ def _is_whole(assembly: Assembly, contigs: NDArray[np.int64]) -> bool:
 
 def _is_even(assembly: Assembly, contigs: NDArray[np.int64], depths: Depths) -> bool:
     lengths = assembly.sequences.lengths[contigs]
-    order = np.argsort(assembly.depth[contigs], kind="stable")
+    order = order_by(assembly.depth[contigs])
     median = assembly.depth[contigs[order[np.searchsorted(np.cumsum(lengths[order]), lengths.sum() / 2)]]]
     odd = np.abs(np.log((assembly.depth[contigs] + 0.1) / (median + 0.1))) > np.log(MAX_DEPTH_RATIO)
 
     own, rows = assembly.sequences.take(contigs), np.arange(len(contigs))
-    features = measure_features(own, rows, np.ones((len(rows), 1), np.float32), depths.read_length[:1])
+    with Workers() as alone:
+        features = measure_features(own, rows, np.ones((len(rows), 1), np.float32), depths.read_length[:1], alone)
     odds = np.empty(len(rows))
     kinships(features, rows, features.pooled(0 * rows, 1), 0 * rows, odds)
     return bool(lengths[(odd | np.isinf(odds)) & (lengths >= MIN_START)].sum() <= MAX_ODD_SHARE * lengths.sum())

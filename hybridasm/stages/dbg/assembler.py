@@ -47,7 +47,7 @@ def build_graph(store: ReadStore, settings: Settings, workers: Workers) -> Short
 
 def disentangle(graph: ShortGraph, store: ReadStore, wanted: bool, workers: Workers) -> Assembly:
     """Join the graph's contigs wherever the bases between them can be spelt. Mate pairs are left for scaffolding."""
-    loom = Loom.of(graph.kmers.unitigs)
+    loom = Loom.of(graph.kmers.unitigs, workers)
     assembly = cut_crossings(Assembly.of(graph.contigs), graph.kmers, loom, workers)
     survey = survey_short_reads(assembly.sequences, store, workers)
     log_inserts(survey.libraries)
@@ -55,9 +55,9 @@ def disentangle(graph: ShortGraph, store: ReadStore, wanted: bool, workers: Work
         assembly, repeats = _join(assembly, survey, FIRST_CUTOFFS, loom, None, workers)
         survey = survey_short_reads(assembly.sequences, store, workers)
         assembly, _ = _join(assembly, survey, SECOND_CUTOFFS, loom, repeats, workers)
-        assembly = tidy(resolve_tangles(tidy(assembly)))
+        assembly = tidy(resolve_tangles(tidy(assembly, workers)), workers)
     else:
-        assembly = tidy(replace(assembly, depth=survey.depth))
+        assembly = tidy(replace(assembly, depth=survey.depth), workers)
     return assembly
 
 

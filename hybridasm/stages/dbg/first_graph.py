@@ -13,6 +13,7 @@ from hybridasm.kmers.threading import Loom, thread
 from hybridasm.kmers.unitigs import Unitigs
 from hybridasm.kmers.walking import spell_unitigs
 from hybridasm.reads.store import ReadStore
+from hybridasm.runtime.indexing import add_at
 from hybridasm.runtime.ragged import batches
 from hybridasm.runtime.workers import Workers
 from hybridasm.sequence.bases import UNKNOWN, Sequences
@@ -45,12 +46,14 @@ def _weigh_and_bridge(unitigs: Unitigs, store: ReadStore, workers: Workers) -> U
     Without those, a genome under 10x falls apart wherever only one read covers it.
     """
     graph = unitigs.graph
-    sightings, bridges = np.zeros(len(graph.size), np.int64), []
-    tasks, dead_ends = batches(store.offsets, BATCH), ~graph.leads_on()
-    for seen, kmers, found in workers.map(_weigh_batch, tasks, store, Loom.of(unitigs), dead_ends, label="Weighing"):
-        np.add.at(sightings, seen, kmers)
-        bridges.append(found)
-    added = Sequences.join(bridges)
+    sightings, tasks = np.zeros(len(graph.size), np.int64), batches(store.offsets, BATCH)
+
+    def counted(found: tuple[NDArray[np.int64], NDArray[np.int64], Sequences]) -> Sequences:
+        add_at(sightings, found[0], found[1])
+        return found[2]
+
+    weighed = workers.map(_weigh_batch, tasks, store, Loom.of(unitigs, workers), ~graph.leads_on(), label="Weighing")
+    added = Sequences.join(workers.map(counted, weighed))
     abundance = np.append(sightings / graph.size, np.ones(len(added.lengths)))
     return Unitigs.of(unitigs.k, Sequences.join([unitigs.sequences, added]), abundance)
 

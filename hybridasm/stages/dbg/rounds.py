@@ -5,13 +5,14 @@ import logging
 import numpy as np
 from numpy.typing import NDArray
 
-from hybridasm.graph.kminmers import Strings
 from hybridasm.graph.multik import Method, assemble_in_rounds, k_values
+from hybridasm.graph.strings import Strings
 from hybridasm.kmers.depth import DepthGraph, covered_tiles, tile_offsets
 from hybridasm.kmers.gate import BATCH
 from hybridasm.kmers.threading import Loom, thread
 from hybridasm.kmers.unitigs import Unitigs
 from hybridasm.reads.store import ReadStore
+from hybridasm.runtime.indexing import add_at
 from hybridasm.runtime.ragged import batches
 from hybridasm.runtime.workers import Workers
 from hybridasm.sequence.bases import Sequences
@@ -55,14 +56,17 @@ def _reads_across_forks(
     The reads come in a list of one, so that the rounds can take them and free them as they go.
     """
     tiles = tile_offsets(tokens.unitigs)
-    steps, crossing = np.zeros(tiles[-1] + 1, np.int64), []
-    tasks, loom = batches(store.offsets, BATCH), Loom.of(tokens.unitigs)
-    shared = store, loom, tokens, tiles, tokens.unitigs.graph.is_linked()
-    for strings, (first, end) in workers.map(_thread_batch, tasks, *shared, label="Threading reads"):
-        crossing.append(strings)
-        np.add.at(steps, first, 1)
-        np.add.at(steps, end, -1)
-    return [Strings.join(crossing)], np.cumsum(steps)[:-1].astype(np.float32)
+    steps = np.zeros(tiles[-1] + 1, np.int32)
+
+    def counted(found: tuple[Strings, tuple[NDArray[np.int64], NDArray[np.int64]]]) -> Strings:
+        strings, (first, end) = found
+        add_at(steps, first)
+        add_at(steps, end, -1)
+        return strings
+
+    shared = store, Loom.of(tokens.unitigs, workers), tokens, tiles, tokens.unitigs.graph.is_linked()
+    threaded = workers.map(_thread_batch, batches(store.offsets, BATCH), *shared, label="Threading reads")
+    return [Strings.join(workers.map(counted, threaded), workers.memory)], np.cumsum(steps)[:-1].astype(np.float32)
 
 
 def _thread_batch(

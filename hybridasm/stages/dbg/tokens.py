@@ -5,8 +5,8 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from hybridasm.graph.kminmers import Strings
 from hybridasm.graph.spelling import Words
+from hybridasm.graph.strings import Strings
 from hybridasm.kmers.threading import Threads
 from hybridasm.kmers.unitigs import Unitigs
 from hybridasm.runtime.ragged import offsets_of, owners_of, ranges

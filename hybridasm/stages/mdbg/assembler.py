@@ -7,7 +7,7 @@ from numpy.typing import NDArray
 
 from hybridasm.assembly import Assembly, Circular
 from hybridasm.reads.store import ReadStore
-from hybridasm.runtime.ragged import batches, kept_offsets, offsets_of, owners_of
+from hybridasm.runtime.ragged import offsets_of, owners_of, split_rows
 from hybridasm.runtime.workers import Workers
 from hybridasm.sequence.bases import Sequences
 from hybridasm.sequence.minimizers import Scheme, Sketch, sketch_sequences
@@ -47,9 +47,8 @@ def _unexplained_reads(first: Pass, sketched: SketchedReads, workers: Workers) -
     """Reads that are short, or multimers of something short, and not on a long contig."""
     on_long = np.append(first.assembly.sequences.lengths > SMALL_REPLICON, False)[first.contig_of_read]
     reads = np.flatnonzero(~on_long & ~first.surplus & (sketched.ends > sketched.starts))
-    parts = batches(offsets_of(sketched.ends[reads]), BATCH)
-    few = workers.map(_with_few_minimizers, [reads[start:end] for start, end in parts], sketched.sketch)
-    return np.concatenate([reads[:0], *few])
+    parts = split_rows(reads, sketched.ends[reads], BATCH)
+    return np.concatenate(list(workers.map(_with_few_minimizers, parts, sketched.sketch)))
 
 
 def _with_few_minimizers(reads: NDArray[np.int64], sketch: Sketch) -> NDArray[np.int64]:
@@ -63,18 +62,17 @@ def _sketch_densely(
 ) -> SketchedReads:
     """A sketch in which all other reads are empty."""
     scheme = sketched.scheme._replace(density=DENSE)
-    parts = [reads[start:end] for start, end in batches(offsets_of(sketched.ends[reads]), BATCH)]
-    sketch = Sketch.join(workers.map(_sketch_batch, parts, store, scheme))
-    owners = reads[owners_of(sketch.offsets)]
-    usable = (sketch.positions >= sketched.starts[owners]) & (sketch.positions < sketched.ends[owners])
+    parts = split_rows(reads, sketched.ends[reads], BATCH)
+    sketch = Sketch.join(workers.map(_sketch_batch, parts, store, sketched, scheme), workers.memory)
     sizes, ends = np.zeros(len(store), np.int64), sketched.starts.copy()
-    sizes[reads], ends[reads] = np.diff(kept_offsets(sketch.offsets, usable)), sketched.ends[reads]
-    sketch = Sketch(sketch.keys[usable], sketch.positions[usable], offsets_of(sizes))
-    return sketched._replace(sketch=sketch, scheme=scheme, ends=ends)
+    sizes[reads], ends[reads] = np.diff(sketch.offsets), sketched.ends[reads]
+    return sketched._replace(sketch=sketch._replace(offsets=offsets_of(sizes)), scheme=scheme, ends=ends)
 
 
-def _sketch_batch(reads: NDArray[np.int64], store: ReadStore, scheme: Scheme) -> Sketch:
-    return sketch_sequences(store.take(reads), scheme)
+def _sketch_batch(reads: NDArray[np.int64], store: ReadStore, sketched: SketchedReads, scheme: Scheme) -> Sketch:
+    sketch = sketch_sequences(store.take(reads), scheme)
+    owners = reads[owners_of(sketch.offsets)]
+    return sketch.keeping((sketch.positions >= sketched.starts[owners]) & (sketch.positions < sketched.ends[owners]))
 
 
 def _with_small_circles(first: Pass, dense: Pass) -> Assembly:

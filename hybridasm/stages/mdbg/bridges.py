@@ -11,6 +11,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from hybridasm.graph.spelling import Words
+from hybridasm.runtime.ordering import order_by
 from hybridasm.runtime.ragged import offsets_of, owners_of
 from hybridasm.sequence.minimizers import Sketch
 from hybridasm.stages.mdbg.contigs import MinimizerContigs, chain_up
@@ -58,7 +59,7 @@ def _landmarks(contigs: MinimizerContigs, longest_overlap: int) -> NDArray[np.bo
     near_end = np.minimum(places - contigs.offsets[owners], contigs.offsets[owners + 1] - places) <= longest_overlap
     counts = np.bincount(minimizers)
     at_ends = np.flatnonzero(near_end & ~contigs.circular[owners] & (counts[minimizers] == 2))
-    at_ends = at_ends[np.argsort(minimizers[at_ends], kind="stable")]
+    at_ends = at_ends[order_by(minimizers[at_ends])]
     landmarks = counts[minimizers] == 1
     landmarks[at_ends[:-1][np.diff(minimizers[at_ends]) == 0]] = True
     return landmarks
@@ -94,7 +95,7 @@ def _winners(crossings: _Crossings, end_count: int) -> NDArray[np.int64]:
     total = np.bincount(crossings.end[crossings.end != ELSEWHERE], minlength=end_count)
     joining = np.flatnonzero((crossings.end != ELSEWHERE).all(axis=1))
     changed = crossings.trim[joining].sum(axis=1) + np.diff(crossings.between[joining])[:, 0]
-    joining = joining[np.argsort(changed, kind="stable")]
+    joining = joining[order_by(changed)]
     ends = np.sort(crossings.end[joining], axis=1)
     _, gentlest, votes = np.unique(ends[:, 0] * end_count + ends[:, 1], return_index=True, return_counts=True)
     ends, reads = ends[gentlest], votes[:, None]

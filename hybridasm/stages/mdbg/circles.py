@@ -3,6 +3,7 @@
 import numpy as np
 from numpy.typing import NDArray
 
+from hybridasm.runtime.ordering import order_by
 from hybridasm.runtime.ragged import owners_of, ranges
 from hybridasm.stages.mdbg.contigs import MinimizerContigs
 from hybridasm.stages.mdbg.correction.corrector import CorrectedReads
@@ -34,10 +35,10 @@ JOIN_FLANK = 2000
 def collapse_multimers(contigs: MinimizerContigs) -> MinimizerContigs:
     """Turn each contig that repeats itself from end to end into a circle of one copy."""
     owners, lengths = owners_of(contigs.offsets), contigs.lengths
-    order = np.lexsort((contigs.tokens, owners))
+    order = order_by(owners, contigs.tokens)
     again = (np.diff(owners[order]) == 0) & (contigs.tokens[order[1:]] == contigs.tokens[order[:-1]])
     place, distance = order[:-1][again], np.diff(order)[again]
-    by_distance = np.lexsort((distance, owners[place]))
+    by_distance = order_by(owners[place], distance)
     place, distance = place[by_distance], distance[by_distance]
     repeating, firsts, counts = np.unique(owners[place], return_index=True, return_counts=True)
 
@@ -98,7 +99,7 @@ def start_at_weakest(contigs: MinimizerContigs, matches: Matches, density: float
     places = np.repeat(contigs.offsets[matches.contig], crossed)
     places += ranges(matches.start + flank, crossed) % np.repeat(size, crossed)
     crossings = np.bincount(places, minlength=len(contigs.tokens))
-    weakest = np.lexsort((crossings, owners_of(contigs.offsets)))[contigs.offsets[:-1]] - contigs.offsets[:-1]
+    weakest = order_by(owners_of(contigs.offsets), crossings)[contigs.offsets[:-1]] - contigs.offsets[:-1]
     return contigs.stretches(np.arange(len(lengths)), weakest * small, weakest * small + lengths)
 
 
@@ -111,5 +112,5 @@ def _commonest(
     outward = (np.repeat(position, slack) - inward * ranges(0 * slack, slack)) % contigs.lengths[owner]
     near = np.bincount(contigs.offsets[owner] + outward, minlength=len(contigs.tokens))
     exact = np.bincount(contigs.offsets[contig] + position, minlength=len(contigs.tokens))
-    best = np.lexsort((near + exact, owners_of(contigs.offsets)))[contigs.offsets[1:] - 1]
+    best = order_by(owners_of(contigs.offsets), near + exact)[contigs.offsets[1:] - 1]
     return best - contigs.offsets[:-1], near[best]

@@ -5,6 +5,7 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
+from hybridasm.runtime.ordering import order_by
 from hybridasm.runtime.ragged import offsets_of, ranges
 from hybridasm.stages.mdbg.contigs import MinimizerContigs
 from hybridasm.stages.mdbg.correction.corrector import CorrectedReads
@@ -65,8 +66,6 @@ def measure_coverage(
         np.minimum.at(leftward, end, first)
     everyone = np.arange(len(turns))
     minimizers = contigs.stretches(everyone, 0 * everyone, np.diff(origins)).tokens >> 1
-    sightings = np.zeros(max(reads.sketch.keys.max(initial=0), contigs.tokens.max(initial=0)) + 2, np.int64)
-    np.add.at(sightings, reads.sketch.keys, 1)
     return Coverage(
         origins,
         first,
@@ -78,7 +77,7 @@ def measure_coverage(
         rightward=np.maximum.accumulate(rightward),
         leftward=np.minimum.accumulate(leftward[::-1])[::-1],
         recurs=np.bincount(contigs.tokens >> 1)[minimizers] > 1,
-        sightings=sightings[2 * minimizers] + sightings[2 * minimizers + 1],
+        sightings=reads.sightings[minimizers],
     )
 
 
@@ -86,7 +85,7 @@ def _successions(matches: Matches, drift: int) -> tuple[NDArray[np.int64], NDArr
     """Pairs of matches that follow each other in a read and in a contig, on diagonals within `drift` tokens."""
     diagonal = np.where(matches.reverse, matches.start + matches.length, -matches.start) + matches.query_start
     group = (matches.query * (matches.contig.max(initial=0) + 1) + matches.contig) * 2 + matches.reverse
-    order = np.lexsort((matches.query_start, group))
+    order = order_by(group, matches.query_start)
     near = (np.diff(group[order]) == 0) & (np.abs(np.diff(diagonal[order])) <= drift)
     near &= np.diff(matches.query_start[order]) >= matches.length[order[:-1]]
     return order[:-1][near], order[1:][near]

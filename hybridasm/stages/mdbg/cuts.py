@@ -10,6 +10,7 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
+from hybridasm.runtime.ordering import order_by
 from hybridasm.stages.mdbg.contigs import MinimizerContigs
 from hybridasm.stages.mdbg.correction.corrector import CorrectedReads
 from hybridasm.stages.mdbg.coverage import measure_coverage
@@ -54,7 +55,7 @@ def cut_unbridged(
 
 def _innermost(left: NDArray[np.int64], right: NDArray[np.int64]) -> tuple[NDArray[np.int64], NDArray[np.int64]]:
     """The intervals that contain no other, in order."""
-    order = np.lexsort((-right, left))
+    order = order_by(left, -right)
     left, right = left[order], right[order]
     later = np.append(np.minimum.accumulate(right[::-1])[::-1], np.iinfo(np.int64).max)[1:]
     return left[right < later], right[right < later]
@@ -71,9 +72,9 @@ def _split(
     stops[opened] += cuts.left_reach[np.searchsorted(owner, everyone[opened])] + 1
     first_of_circle = opened[owner] & (np.diff(owner, prepend=-1) != 0)
     start_owner = np.concatenate([everyone[~opened], owner])
-    starts = np.append(np.zeros((~opened).sum(), np.int64), cuts.right_reach)[np.argsort(start_owner, kind="stable")]
+    starts = np.append(np.zeros((~opened).sum(), np.int64), cuts.right_reach)[order_by(start_owner)]
     stop_owner = np.concatenate([owner[~first_of_circle], everyone])
-    stops = np.append(cuts.left_reach[~first_of_circle] + 1, stops)[np.argsort(stop_owner, kind="stable")]
+    stops = np.append(cuts.left_reach[~first_of_circle] + 1, stops)[order_by(stop_owner)]
 
     source = np.append(np.sort(start_owner), owner)
     starts, stops = np.append(starts, cuts.left), np.append(stops, cuts.right + 1)

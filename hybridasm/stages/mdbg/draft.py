@@ -8,7 +8,8 @@ from numpy.typing import NDArray
 from hybridasm.assembly import Links
 from hybridasm.reads.store import ReadStore
 from hybridasm.runtime.kernel import kernel
-from hybridasm.runtime.ragged import batches, offsets_of
+from hybridasm.runtime.ordering import order_by
+from hybridasm.runtime.ragged import offsets_of, split_rows
 from hybridasm.runtime.workers import Workers
 from hybridasm.sequence.bases import Sequences, reverse_complement_in_place
 from hybridasm.stages.mdbg.contigs import MinimizerContigs
@@ -53,7 +54,7 @@ def spell_draft(
     dead_ends = np.repeat(~contigs.circular, 2)
     dead_ends[links.source] = dead_ends[links.target ^ 1] = False
     matched_share = matches.length / np.diff(reads.sketch.offsets)[matches.query]
-    worst_first = np.lexsort((matches.length, np.round(facts.survival[reads.read[matches.query]], 2), matched_share))
+    worst_first = order_by(matched_share, np.round(facts.survival[reads.read[matches.query]], 2), matches.length)
     matches = matches.where(worst_first)
     chosen, within = np.full(len(contigs.tokens), -1), np.zeros(len(contigs.tokens), np.int64)
     _choose(contigs, matches, chosen, within)
@@ -62,13 +63,13 @@ def spell_draft(
     inner = inner[: _lay_out(contigs, reads, matches, chosen, within, step_lengths, inner)]
     heads, tails = (_overhangs(contigs, dead_ends, reads, matches, facts, end) for end in (False, True))
     stretches = np.concatenate([heads, inner, tails])
-    stretches = stretches[np.argsort(stretches[:, CONTIG], kind="stable")]
+    stretches = stretches[order_by(stretches[:, CONTIG])]
 
-    parts = batches(offsets_of(np.diff(store.offsets)[stretches[:, READ]]), BATCH)
-    pieces = [Sequences.of([]), *workers.map(_fetch, [stretches[first:end] for first, end in parts], store)]
+    parts = split_rows(stretches, store.lengths[stretches[:, READ]], BATCH)
+    pieces = Sequences.join(workers.map(_fetch, parts, store))
     lengths = np.zeros(len(contigs.circular), np.int64)
-    np.add.at(lengths, stretches[:, CONTIG], np.concatenate([piece.lengths for piece in pieces]))
-    return Draft(Sequences(np.concatenate([piece.codes for piece in pieces]), offsets_of(lengths)), step_lengths)
+    np.add.at(lengths, stretches[:, CONTIG], pieces.lengths)
+    return Draft(Sequences(pieces.codes, offsets_of(lengths)), step_lengths)
 
 
 @kernel
@@ -150,7 +151,7 @@ def _overhangs(
     token = np.where(to_read_end, reads.sketch.offsets[piece + 1] - 1, reads.sketch.offsets[piece])
     anchor = 2 * reads.sketch.positions[token].astype(np.int64) + (reads.sketch.keys[token] & 1)
     edge = 2 * np.where(to_read_end, facts.ends[read], facts.starts[read])
-    order = np.lexsort((np.abs(edge - anchor), contig))
+    order = order_by(contig, np.abs(edge - anchor))
     firsts = np.flatnonzero(np.diff(contig[order], prepend=-1))
     counts = np.diff(firsts, append=len(order))
     median = order[firsts + (counts - (facts.survival[read[order[firsts]]] < LONE_SURVIVAL)) // 2]

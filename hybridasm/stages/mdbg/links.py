@@ -5,6 +5,7 @@ from numpy.typing import NDArray
 
 from hybridasm.assembly import Links
 from hybridasm.runtime.kernel import kernel
+from hybridasm.runtime.ordering import order_by
 from hybridasm.runtime.ragged import offsets_of, ranges
 from hybridasm.runtime.workers import Workers
 from hybridasm.stages.mdbg.contigs import MinimizerContigs, chain_up
@@ -23,7 +24,7 @@ def find_links(contigs: MinimizerContigs, shortest: int, workers: Workers) -> Li
     into_end = (matches.start + matches.length == lengths[matches.contig]) & (before == 0)
     links = Links(2 * matches.query + (matches.reverse ^ into_end), 2 * matches.contig + into_end, matches.length)
     links = links.where((into_start | into_end) & (links.source <= links.target ^ 1))
-    order = np.lexsort((-links.overlap, links.target, links.source))
+    order = order_by(links.source, links.target, -links.overlap)
     links = Links(*(column[order] for column in links))
     links = links.where((np.diff(links.source, prepend=-1) != 0) | (np.diff(links.target, prepend=-1) != 0))
     return links.where(~_is_transitive(links, lengths))
@@ -36,7 +37,7 @@ def _is_transitive(links: Links, lengths: NDArray[np.int64]) -> NDArray[np.bool_
     overlap = np.tile(links.overlap, 2)
     counts = np.bincount(source, minlength=ends)
     first = np.repeat(np.arange(len(source)), counts[target])
-    second = np.argsort(source, kind="stable")[ranges(offsets_of(counts)[target], counts[target])]
+    second = order_by(source)[ranges(offsets_of(counts)[target], counts[target])]
     skips = overlap[first] + overlap[second] > lengths[target[first] >> 1]
     return np.isin(links.source * ends + links.target, (source[first] * ends + target[second])[skips])
 
@@ -62,9 +63,9 @@ def trim_overlaps(contigs: MinimizerContigs, links: Links, shortest: int) -> tup
     ends = np.column_stack([links.source, links.target ^ 1])
     counts = np.bincount(ends.ravel(), minlength=2 * len(contigs.circular))
     partners = Links(ends.ravel(), ends[:, ::-1].ravel(), np.repeat(links.overlap, 2))
-    partners = Links(*(column[np.argsort(partners.source, kind="stable")] for column in partners))
+    partners = Links(*(column[order_by(partners.source)] for column in partners))
     trims = np.zeros(len(counts), np.int64)
-    _trim(np.argsort(counts, kind="stable"), partners, offsets_of(counts), contigs.lengths, shortest, trims)
+    _trim(order_by(counts), partners, offsets_of(counts), contigs.lengths, shortest, trims)
     trimmed = contigs.stretches(np.arange(len(contigs.circular)), trims[1::2], contigs.lengths - trims[::2])
     return trimmed, links._replace(overlap=links.overlap - trims[ends].sum(axis=1))
 

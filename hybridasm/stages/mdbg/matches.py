@@ -6,7 +6,9 @@ import numpy as np
 from numpy.typing import NDArray
 
 from hybridasm.runtime.kernel import kernel
-from hybridasm.runtime.ragged import batches, offsets_of, owners_of
+from hybridasm.runtime.ordering import order_by, starts_of_runs
+from hybridasm.runtime.ragged import batches, offsets_of
+from hybridasm.runtime.sorting import first_above
 from hybridasm.runtime.workers import Workers
 from hybridasm.stages.mdbg.contigs import MinimizerContigs
 from hybridasm.stages.mdbg.correction.corrector import CorrectedReads
@@ -53,29 +55,40 @@ class Matches(NamedTuple):
 
     def best(self, contig_lengths: NDArray[np.int64]) -> NDArray[np.bool_]:
         """Marks each query's longest match; of equals, the one to the longest contig."""
-        order = np.lexsort((contig_lengths[self.contig], self.length, self.query))
-        best = np.zeros(len(order), bool)
-        best[order[np.diff(self.query[order], append=-1) != 0]] = True
+        best = np.zeros(len(self.query), bool)
+        _mark_best(self.query, self.length << 32 | contig_lengths[self.contig], best)
         return best
+
+
+@kernel
+def _mark_best(query: NDArray[np.int64], merit: NDArray[np.int64], best: NDArray[np.bool_]) -> None:
+    leader = 0
+    for row in range(len(query)):
+        if query[row] != query[leader] or merit[row] >= merit[leader]:
+            best[leader], leader = query[row] != query[leader], row
+            best[row] = True
 
 
 class _Index(NamedTuple):
     """Minimizer m is at the contigs' tokens `places[offsets[m] : offsets[m + 1]]`."""
 
     places: NDArray[np.int64]
-    contig: NDArray[np.int64]
     offsets: NDArray[np.int64]
+    is_unique: NDArray[np.bool_]
+    """By token of the contigs."""
 
 
 def find_matches(
     tokens: NDArray[np.uint32], offsets: NDArray[np.int64], contigs: MinimizerContigs, shortest: int, workers: Workers
 ) -> Matches:
     minimizers = contigs.tokens >> 1
-    places = np.argsort(minimizers, kind="stable")
-    counts = np.bincount(minimizers, minlength=tokens.max(initial=0) // 2 + 1)
-    index = _Index(places, owners_of(contigs.offsets)[places], offsets_of(counts))
-    tables = workers.map(_match_batch, batches(offsets, BATCH), tokens, offsets, contigs, index, shortest)
-    return Matches(*np.concatenate([np.empty((0, len(Matches._fields)), np.int64), *tables]).T.copy())
+    places = order_by(minimizers)
+    ordered = minimizers[places]
+    is_unique, is_first = np.empty(len(places), bool), np.append(starts_of_runs(ordered), True)
+    is_unique[places] = is_first[:-1] & is_first[1:]
+    index = _Index(places, offsets_of(np.bincount(ordered)), is_unique)
+    parts = batches(offsets, BATCH) or [(0, 0)]
+    return Matches(*workers.memory.join(workers.map(_match_batch, parts, tokens, offsets, contigs, index, shortest)))
 
 
 def _match_batch(
@@ -85,13 +98,14 @@ def _match_batch(
     contigs: MinimizerContigs,
     index: _Index,
     shortest: int,
-) -> NDArray[np.int64]:
+) -> list[NDArray[np.int64]]:
     room = BATCH // 8
     while True:
         table = np.empty((room, len(Matches._fields)), np.int64)
-        count = _match(tokens, offsets, part[0], part[1], contigs, index, shortest, table)
+        settled = np.zeros(offsets[part[1]] - offsets[part[0]], bool)
+        count = _match(tokens, offsets, part[0], part[1], contigs, index, shortest, settled, table)
         if count <= room:
-            return table[:count].copy()
+            return list(table[:count].T.copy())
         room = count
 
 
@@ -104,25 +118,34 @@ def _match(
     contigs: MinimizerContigs,
     index: _Index,
     shortest: int,
+    settled: NDArray[np.bool_],
     table: NDArray[np.int64],
 ) -> int:
-    """Write as many matches as fit, and return how many there are."""
+    """Write as many matches as fit, and return how many there are.
+
+    A token is settled, and not looked up, once a match has run over its only place.
+    """
     count = 0
     for query in range(first, end):
-        word = tokens[offsets[query] : offsets[query + 1]]
+        word, skipped = tokens[offsets[query] : offsets[query + 1]], settled[offsets[query] - offsets[first] :]
         for at in range(len(word) - shortest + 1):
+            if skipped[at] or (np.int64(word[at]) >> 1) + 1 >= len(index.offsets):
+                continue
             for hit in range(index.offsets[word[at] >> 1], index.offsets[(word[at] >> 1) + 1]):
-                contig = index.contig[hit]
+                contig = first_above(contigs.offsets, index.places[hit]) - 1
                 target = contigs.tokens[contigs.offsets[contig] : contigs.offsets[contig + 1]]
                 place, circular = index.places[hit] - contigs.offsets[contig], contigs.circular[contig]
                 reverse = np.int64(target[place] != word[at])
                 step = 1 - 2 * reverse
-                if at and _holds(target, circular, place - step, word[at - 1] ^ reverse):
+                behind = _around(target, circular, place - step)
+                if at and behind >= 0 and target[behind] == word[at - 1] ^ reverse:
                     continue
-                length = 1
-                while at + length < len(word) and _holds(
-                    target, circular, place + step * length, word[at + length] ^ reverse
-                ):
+                length, unique = 1, index.is_unique[contigs.offsets[contig] :]
+                while at + length < len(word):
+                    ahead = _around(target, circular, place + step * length)
+                    if ahead < 0 or target[ahead] != word[at + length] ^ reverse:
+                        break
+                    skipped[at + length] = unique[ahead]
                     length += 1
                 if length >= shortest and count < len(table):
                     start = (place - reverse * (length - 1)) % len(target)
@@ -133,7 +156,8 @@ def _match(
 
 
 @kernel(inline=True)
-def _holds(target: NDArray[np.uint32], circular: bool, place: int, token: int) -> bool:
+def _around(target: NDArray[np.uint32], circular: bool, place: int) -> int:
+    """The same place within the contig, or -1 beyond a linear one."""
     if 0 <= place < len(target):
-        return target[place] == token
-    return circular and target[place % len(target)] == token
+        return place
+    return place % len(target) if circular else -1

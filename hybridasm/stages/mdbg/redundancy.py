@@ -4,6 +4,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from hybridasm.assembly import Links
+from hybridasm.runtime.ordering import order_by
 from hybridasm.runtime.ragged import kept_offsets, owners_of
 from hybridasm.stages.mdbg.contigs import MinimizerContigs
 from hybridasm.stages.mdbg.matches import Matches
@@ -29,7 +30,7 @@ def needed_contigs(
     """
     best = reads.where(reads.best(contigs.lengths))
     own_depth = np.bincount(best.contig, best.length, len(contigs.circular)) / contigs.lengths
-    order = np.lexsort((-own_depth, -contigs.lengths, ~contigs.circular))
+    order = order_by(~contigs.circular, -contigs.lengths, -own_depth)
     ordered = contigs.take(order)
 
     minimizers, owners, lengths = ordered.tokens >> 1, owners_of(ordered.offsets), ordered.lengths
@@ -49,7 +50,7 @@ def needed_contigs(
 
 def _share_in_equals(circles: MinimizerContigs) -> NDArray[np.float64]:
     """For circles in order of falling length, the share of tokens that an earlier one of about that length has."""
-    order = np.argsort(circles.tokens >> 1, kind="stable")
+    order = order_by(circles.tokens >> 1)
     owners, lengths = owners_of(circles.offsets)[order], circles.lengths
     again = (np.diff(circles.tokens[order] >> 1) == 0) & (np.diff(owners) > 0)
     again &= lengths[owners[:-1]] <= SAME_CIRCLE * lengths[owners[1:]]

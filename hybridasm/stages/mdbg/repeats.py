@@ -13,6 +13,7 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
+from hybridasm.runtime.ordering import order_by
 from hybridasm.runtime.ragged import kept_offsets, offsets_of
 from hybridasm.stages.mdbg.coverage import Coverage
 
@@ -79,7 +80,7 @@ def _forks(
     passing: NDArray[np.int64],
 ) -> _Forks:
     """Group the matches that part from the contig by position, and weigh them against those that stay on it."""
-    order = np.lexsort((-span, position))
+    order = order_by(position, -span)
     offsets = np.append(np.flatnonzero(np.diff(position[order], prepend=-1)), len(order))
     places, foreign = position[order[offsets[:-1]]], np.diff(offsets)
     closed, returning = (np.diff(kept_offsets(offsets, which[order])) for which in (parts_again, detours))

@@ -3,8 +3,8 @@
 import numpy as np
 from numpy.typing import NDArray
 
-from hybridasm.graph.kminmers import Strings
 from hybridasm.graph.multik import Method, assemble_in_rounds, k_values
+from hybridasm.graph.strings import Strings
 from hybridasm.runtime.workers import Workers
 from hybridasm.sequence.minimizers import Sketch
 from hybridasm.settings import MinimizerSettings
@@ -37,7 +37,7 @@ def assemble_minimizers(
         settings.read_filter_ratio,
     )
     rounds = assemble_in_rounds(
-        Strings(sketch.keys, np.ones(len(sketch.keys), np.float32), sketch.offsets), None, method, workers
+        Strings(sketch.keys, np.broadcast_to(np.float32(1), len(sketch.keys)), sketch.offsets), None, method, workers
     )
     return MinimizerContigs.join(
         MinimizerContigs(*words._replace(lengths=words.lengths - (k - 1) * circular).flat(), circular)

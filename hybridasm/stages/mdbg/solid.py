@@ -9,12 +9,14 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
+from hybridasm.runtime.indexing import add_at, gather
+from hybridasm.runtime.intrinsics import prefetch
 from hybridasm.runtime.kernel import kernel
-from hybridasm.runtime.ragged import batches, kept_offsets
+from hybridasm.runtime.ragged import batches
 from hybridasm.runtime.workers import Workers
 from hybridasm.sequence.minimizers import Sketch
+from hybridasm.stages.mdbg.tokens import SINGLE, number_minimizers
 
-BUCKET_BITS = 3
 BATCH = 1 << 19
 """Minimizers per task."""
 NEIGHBOURS = 8
@@ -29,7 +31,6 @@ THINNING_DEPTH = 100
 MAX_DEPTH = 400
 """Depth beyond 100 is thinned to its geometric mean with 100, and to 400 at most. Deeper genomes stay deeper,
 while their recurrent errors stay too few to tangle the graph."""
-SINGLE = np.uint32(0xFFFFFFFF)
 
 
 class SolidReads(NamedTuple):
@@ -44,50 +45,28 @@ class SolidReads(NamedTuple):
 
 
 def keep_solid(sketch: Sketch, workers: Workers) -> SolidReads:
-    tokens, counts = _number_minimizers(sketch.keys, workers)
-    reads = Sketch(tokens, sketch.positions, sketch.offsets)
-    parts = batches(sketch.offsets, BATCH)
-    doubts = np.zeros(len(counts) // 2, np.int64)
-    measures = [np.empty((0, 2))]
-    for doubted, measured in workers.map(_review_batch, parts, reads, counts):
-        np.add.at(doubts, doubted >> 1, 1)
-        measures.append(measured)
-    survival, depth = np.concatenate(measures).T.copy()
+    parts = batches(sketch.offsets, BATCH) or [(0, 0)]
+    tokens, counts = number_minimizers(sketch.keys, workers)
+    reads, doubts = sketch._replace(keys=tokens), np.zeros(len(counts) // 2, np.int64)
+    survival, depth = np.concatenate(list(workers.map(_review_batch, parts, reads, counts, doubts))).T.copy()
     surplus = _surplus_reads(depth)
     trusted = np.append(np.repeat(2 * doubts < counts[::2] + counts[1::2], 2), False)
-    kept = trusted[np.minimum(tokens, len(counts))] & ~np.repeat(surplus, np.diff(sketch.offsets))
-    solid = Sketch(tokens[kept], sketch.positions[kept], kept_offsets(sketch.offsets, kept))
+    solid = Sketch.join(workers.map(_keep_trusted, parts, reads, trusted, surplus), workers.memory)
     return SolidReads(solid, len(counts), survival, surplus)
+
+
+def _keep_trusted(
+    part: tuple[int, int], reads: Sketch, trusted: NDArray[np.bool_], surplus: NDArray[np.bool_]
+) -> Sketch:
+    own = reads.between(*part)
+    kept = gather(trusted, np.minimum(own.keys, len(trusted) - 1))
+    return own.keeping(kept & ~np.repeat(surplus[slice(*part)], np.diff(own.offsets)))
 
 
 def _surplus_reads(depth: NDArray[np.float64]) -> NDArray[np.bool_]:
     wanted = np.minimum(np.sqrt(THINNING_DEPTH * depth), MAX_DEPTH)
     lot = np.arange(len(depth)) * (np.sqrt(5) - 1) / 2 % 1  # Evenly spread, and the same in every run.
     return lot * depth > wanted
-
-
-def _number_minimizers(keys: NDArray[np.uint32], workers: Workers) -> tuple[NDArray[np.uint32], NDArray[np.int64]]:
-    """Each minimizer's token, or SINGLE if it is seen once; and how often each token is seen."""
-    tokens = np.full(len(keys), SINGLE)
-    counts, first = [], 0
-    for places, local, local_counts in workers.map(_number_bucket, range(1 << BUCKET_BITS), keys):
-        tokens[places] = local + first
-        first += len(local_counts)
-        counts.append(local_counts)
-    return tokens, np.concatenate(counts)
-
-
-def _number_bucket(bucket: int, keys: NDArray[np.uint32]) -> tuple[NDArray[np.int64], ...]:
-    places = np.flatnonzero(keys >> (32 - BUCKET_BITS) == bucket)
-    packed = keys[places].astype(np.uint64) << 32 | np.arange(len(places), dtype=np.uint64)
-    packed.sort()
-    like_next = np.append(packed[1:] >> 33 == packed[:-1] >> 33, False)[: len(packed)]
-    like_previous = np.roll(like_next, 1)
-    repeated = like_next | like_previous
-    packed = packed[repeated].view(np.int64)
-    numbers = np.cumsum(~like_previous[repeated]) - 1
-    tokens = 2 * numbers + (packed >> 32 & 1)
-    return places[packed & 0xFFFFFFFF], tokens, np.bincount(tokens, minlength=2 * (numbers.max(initial=-1) + 1))
 
 
 class _Profile(NamedTuple):
@@ -100,16 +79,17 @@ class _Profile(NamedTuple):
 
 
 def _review_batch(
-    part: tuple[int, int], reads: Sketch, counts: NDArray[np.int64]
-) -> tuple[NDArray[np.int64], NDArray[np.float64]]:
-    """The tokens that these reads doubt, once per doubt, and each read's survival and depth."""
+    part: tuple[int, int], reads: Sketch, counts: NDArray[np.int64], doubts: NDArray[np.int64]
+) -> NDArray[np.float64]:
+    """Add these reads' doubts about minimizers, and return each read's survival and depth."""
     offsets = reads.offsets[part[0] : part[1] + 1]
-    longest = int(np.diff(offsets).max())
+    longest = int(np.diff(offsets).max(initial=0))
     profile = _Profile(*(np.empty(longest, np.int64) for _ in _Profile._fields))
     doubted = np.empty(offsets[-1] - offsets[0], np.int64)
     measures = np.full((len(offsets) - 1, 2), np.nan)
     count = _review(reads._replace(offsets=offsets), counts, profile, doubted, measures)
-    return doubted[:count], measures
+    add_at(doubts, doubted[:count] >> 1)
+    return measures
 
 
 @kernel
@@ -123,6 +103,8 @@ def _review(
     doubts = 0
     for read in range(len(reads.offsets) - 1):
         size = 0
+        for token in reads.keys[reads.offsets[read] : reads.offsets[read + 1]]:
+            prefetch(counts, token if token != SINGLE else 0)
         for at in range(reads.offsets[read], reads.offsets[read + 1]):
             token = np.int64(reads.keys[at])
             if token != SINGLE:

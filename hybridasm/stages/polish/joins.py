@@ -5,6 +5,7 @@ from numpy.typing import NDArray
 
 from hybridasm.joining.circles import JOIN_FLANK, MIN_JOIN_READS, SHARE_OF_SHORT, SMALL_CIRCLE
 from hybridasm.reads.placement import Placements
+from hybridasm.runtime.ordering import distinct_rows
 
 LEAVING_SHARE = 0.25
 """A small circle is a tandem repeat if this share of its reads, and two, part from it."""
@@ -28,5 +29,5 @@ def count_join_reads(
     needed_after = np.where(placements.clipped_right, np.minimum(JOIN_FLANK, length), allowed)
     # A read that starts just before the join may still cross it well on its next lap.
     crosses = np.where(before >= needed_before, after, after - length) >= needed_after
-    pairs = np.unique(np.stack([placements.contig[crosses], placements.read[crosses]]), axis=1)
-    return np.bincount(pairs[0], minlength=len(contig_lengths))
+    contig = placements.contig[crosses]
+    return np.bincount(contig[distinct_rows(contig, placements.read[crosses])[0]], minlength=len(contig_lengths))

@@ -68,4 +68,4 @@ def polish(assembly: Assembly, store: ReadStore, sketch: Sketch, scheme: Scheme,
         flags=assembly.flags
         | Flag.MIXTURE * (mixed_sites >= np.maximum(MIN_MIXED_SITES, MIXED_RATE * contigs.lengths)),
     )
-    return cut_unbridged(polished, contigs, placements, scheme)
+    return cut_unbridged(polished, contigs, placements, scheme, workers)

@@ -56,7 +56,7 @@ class _Proposals(NamedTuple):
 
 def polish_with_short_reads(assembly: Assembly, kmers: DepthGraph, store: ReadStore, workers: Workers) -> Assembly:
     """If nothing changes, the bases are the same object."""
-    loom, changed = Loom.of(kmers.unitigs), []
+    loom, changed = Loom.of(kmers.unitigs, workers), []
     other_strain = np.zeros(len(assembly), bool)
     for shortest in SHORTEST_RUNS:
         tasks = batches(assembly.sequences.offsets, BATCH)

@@ -6,17 +6,19 @@ longest reads there go elsewhere, or the stretch recurs and no read holds both i
 """
 
 import logging
-from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
 from hybridasm.assembly import Assembly, Circular, Flag
 from hybridasm.joining.cutting import cut_at
+from hybridasm.joining.spans import Spans, off_axis, on_axis
 from hybridasm.reads.placement import Placements
+from hybridasm.runtime.ordering import order_by
 from hybridasm.runtime.ragged import owners_of, ranges, uncovered
+from hybridasm.runtime.workers import Workers
 from hybridasm.sequence.bases import Sequences
-from hybridasm.sequence.minimizers import Scheme, Sketch, sketch_sequences
+from hybridasm.sequence.minimizers import Scheme, Sketch, sketch_contigs
 
 MIN_REPEAT, MAX_REPEAT = 500, 8000
 """Bases. A longer stretch is shared with another strain, or has reads enough for the graph to judge it."""
@@ -37,40 +39,32 @@ MIN_LAST_COPY_READS = 3
 log = logging.getLogger("hybridasm")
 
 
-class _Spans(NamedTuple):
-    """From each read's first match to its last, by rising start, on one axis for all. A circle's are there thrice."""
-
-    lows: NDArray[np.int64]
-    highs: NDArray[np.int64]
-
-    @classmethod
-    def of(cls, placements: Placements, lengths: NDArray[np.int64], circular: NDArray[np.bool_]) -> "_Spans":
-        ends, lap, around = _matched(placements), lengths[placements.contig], circular[placements.contig]
-        ends = np.hstack([ends, (ends - lap)[:, around], (ends + lap)[:, around]])
-        ends = ends[:, ends[1] - ends[0] >= 2 * FLANK]
-        return cls(*ends[:, np.argsort(ends[0], kind="stable")])
-
-    def hold(self, low: NDArray[np.int64], high: NDArray[np.int64]) -> NDArray[np.bool_]:
-        """Whether one read holds all of each stretch."""
-        return np.append(-1, np.maximum.accumulate(self.highs))[np.searchsorted(self.lows, low, "right")] >= high
-
-    def crossing(self, place: NDArray[np.int64]) -> NDArray[np.int64]:
-        return np.searchsorted(self.lows, place - FLANK, "right") - np.searchsorted(np.sort(self.highs), place + FLANK)
+def _spans(assembly: Assembly, lengths: NDArray[np.int64], placements: Placements) -> Spans:
+    """From each read's first match to its last."""
+    start, end = placements.matched
+    long_enough = end - start >= 2 * FLANK
+    return Spans.around(lengths, assembly.circular, *(row[long_enough] for row in (placements.contig, start, end)))
 
 
-def cut_unbridged(assembly: Assembly, placed_on: Sequences, placements: Placements, scheme: Scheme) -> Assembly:
+def _crossing(spans: Spans, place: NDArray[np.int64]) -> NDArray[np.int64]:
+    return spans.holding(place - FLANK, place + FLANK)
+
+
+def cut_unbridged(
+    assembly: Assembly, placed_on: Sequences, placements: Placements, scheme: Scheme, workers: Workers
+) -> Assembly:
     """`placed_on` are the contigs before their last few edits."""
     lengths, circular = placed_on.lengths, assembly.circular != Circular.NO
-    spans = _Spans.of(placements, lengths, circular)
-    sketch = sketch_sequences(placed_on, scheme)
+    spans = _spans(assembly, lengths, placements)
+    sketch = sketch_contigs(placed_on, scheme, workers)
     contig, start, end = _repeats(placed_on, circular, sketch)
     at_start, at_end = ~circular[contig] & (start < MAX_HOLE), ~circular[contig] & (end > lengths[contig] - MAX_HOLE)
-    start, end = (contig << 36) + start, (contig << 36) + end
-    unbridged = ~at_start & ~at_end & ~spans.hold(start - FLANK, end + FLANK)
-    well_entered = np.minimum(spans.crossing(start), spans.crossing(end)) >= MIN_LAST_COPY_READS
+    start, end = on_axis(contig, start), on_axis(contig, end)
+    unbridged = ~at_start & ~at_end & (spans.holding(start - FLANK, end + FLANK) == 0)
+    well_entered = np.minimum(_crossing(spans, start), _crossing(spans, end)) >= MIN_LAST_COPY_READS
     unbridged &= ~well_entered | _has_open_copy(sketch, start, end, unbridged | at_start | at_end)
     inner = np.where(at_start, end, start)
-    lone = (at_start != at_end) & (spans.crossing(inner) < MIN_END_READS)
+    lone = (at_start != at_end) & (_crossing(spans, inner) < MIN_END_READS)
 
     hole_starts, hole_ends = _holes(spans, placed_on, circular)
     wide = hole_ends - hole_starts > MAX_HOLE
@@ -86,50 +80,48 @@ def cut_unbridged(assembly: Assembly, placed_on: Sequences, placements: Placemen
     cuts = np.concatenate(sites)
     if not len(cuts):
         return assembly
-    pieces = cut_at(assembly, cuts >> 36, cuts & (1 << 36) - 1, Flag.REPEAT_CUT, linked=True)
-    unfounded = np.append(np.where(at_start, contig << 36, start)[lone], hole_starts[wide])
-    return pieces.assembly.take(np.flatnonzero(~np.isin(pieces.parent << 36 | pieces.start, unfounded)))
-
-
-def _matched(placements: Placements) -> NDArray[np.int64]:
-    return placements.anchors[[placements.first_anchor, placements.end_anchor - 1], 1] + (placements.contig << 36)
+    pieces = cut_at(assembly, *off_axis(cuts), Flag.REPEAT_CUT, linked=True)
+    unfounded = np.append(np.where(at_start, on_axis(contig, 0), start)[lone], hole_starts[wide])
+    return pieces.assembly.take(np.flatnonzero(~np.isin(on_axis(pieces.parent, pieces.start), unfounded)))
 
 
 def _has_open_copy(
     sketch: Sketch, start: NDArray[np.int64], end: NDArray[np.int64], is_open: NDArray[np.bool_]
 ) -> NDArray[np.bool_]:
     """Whether an open stretch recurs in open ones. If reads bridge all its other copies, its flanks have no choice."""
-    places = (owners_of(sketch.offsets) << 36) + sketch.positions
+    places = on_axis(owners_of(sketch.offsets), sketch.positions)
     firsts = np.searchsorted(places, start)
     counts = (np.searchsorted(places, end) - firsts) * is_open
     _, keys, copies = np.unique(sketch.keys[ranges(firsts, counts)] >> 1, return_inverse=True, return_counts=True)
     return np.bincount(np.repeat(np.arange(len(start)), counts), copies[keys] > 1, len(start)) > 0
 
 
-def _holes(spans: _Spans, contigs: Sequences, circular: NDArray[np.bool_]) -> NDArray[np.int64]:
+def _holes(spans: Spans, contigs: Sequences, circular: NDArray[np.bool_]) -> NDArray[np.int64]:
     """The stretches that no read crosses, in contigs that reads mostly cover. Every linear end has a short one."""
-    lengths, owner = contigs.lengths, spans.lows + (1 << 35) >> 36
-    covered = (np.array([spans.lows + MIN_OVERLAP, spans.highs - MIN_OVERLAP]) - (owner << 36)).clip(0, lengths[owner])
+    lengths, owner = contigs.lengths, off_axis(spans.lows)[0]
+    covered = (np.array([spans.lows + MIN_OVERLAP, spans.highs - MIN_OVERLAP]) - on_axis(owner, 0)).clip(
+        0, lengths[owner]
+    )
     contig, start, end = uncovered(contigs.offsets, owner, *covered)
     at_an_end = ~circular[contig] & ((start == 0) | (end == lengths[contig]))
     kept = (2 * np.bincount(contig, end - start, len(lengths)) < lengths)[contig] & ~(
         at_an_end & (end - start < BARE_END)
     )
-    return (np.array([start, end]) + (contig << 36))[:, kept]
+    return on_axis(contig, np.array([start, end]))[:, kept]
 
 
-def _contradicted(placements: Placements, spans: _Spans) -> NDArray[np.int64]:
+def _contradicted(placements: Placements, spans: Spans) -> NDArray[np.int64]:
     """Where two reads part from the contig, and no read that goes on along it has come as far as they have."""
-    (lows, highs), sites = _matched(placements), []
+    (lows, highs), sites = on_axis(placements.contig, placements.matched), []
     for clipped, place, onward in ((placements.clipped_right, highs, 1), (placements.clipped_left, lows, -1)):
-        order = np.argsort(place[clipped], kind="stable")
+        order = order_by(place[clipped])
         place, reach = place[clipped][order], (highs - lows)[clipped][order].clip(0, MAX_REPEAT)
         site = np.cumsum(np.diff(place, prepend=-MAX_HOLE) > FLANK)
-        longest_first = np.lexsort((-reach, site))
+        longest_first = order_by(site, -reach)
         second = longest_first[np.arange(len(site)) - np.searchsorted(site, site) == 1]
         place, reach = place[second], reach[second]
         bounds = np.sort([place - onward * (reach - FLANK), place + onward * 2 * FLANK], axis=0)
-        sites.append(place[(reach >= MIN_REPEAT) & ~spans.hold(*bounds)])
+        sites.append(place[(reach >= MIN_REPEAT) & (spans.holding(*bounds) == 0)])
     return np.concatenate(sites)
 
 

@@ -6,8 +6,9 @@ import numpy as np
 from numpy.typing import NDArray
 
 from hybridasm.assembly import Assembly, Circular
+from hybridasm.joining.spans import Spans, off_axis, on_axis
 from hybridasm.joining.testimony import CELL, LongTestimony, ShortTestimony
-from hybridasm.stages.quality.spans import Spans, off_axis, on_axis
+from hybridasm.runtime.ordering import order_by
 
 MIN_CLIPPED = 3
 """Reads. Two chimeras meet by chance."""
@@ -47,7 +48,7 @@ class Breaks(NamedTuple):
 
     def merged(self) -> "Breaks":
         """One for each run of neighbours, such as the two sides of a misjoin."""
-        own = self.where(np.argsort(self.low, kind="stable"))
+        own = self.where(order_by(self.low))
         firsts = np.flatnonzero(own.low - np.append(-1 << 62, np.maximum.accumulate(own.high))[:-1] > SCATTER)
         return Breaks(own.low[firsts], *(np.maximum.reduceat(column, firsts) for column in own[1:]))
 

@@ -11,11 +11,12 @@ from hybridasm.assembly import Assembly, Circular, Flag
 from hybridasm.findings import Fault, Faults
 from hybridasm.joining.circles import JOIN_FLANK, MIN_JOIN_READS, SHARE_OF_SHORT, prove_circles
 from hybridasm.joining.cutting import cut_at
+from hybridasm.joining.spans import Spans, off_axis, on_axis
 from hybridasm.joining.survey import Survey
 from hybridasm.joining.testimony import LongTestimony
+from hybridasm.runtime.workers import Workers
 from hybridasm.stages.quality.clipping import FLANK, SCATTER, Breaks, long_read_breaks, near_an_end, short_read_breaks
 from hybridasm.stages.quality.multimers import find_multimers, trim_multimers
-from hybridasm.stages.quality.spans import Spans, off_axis, on_axis
 from hybridasm.stages.quality.uncovered import find_uncovered
 
 END = 100
@@ -32,8 +33,8 @@ class _Contradictions(NamedTuple):
     """The places among those across which no fragment holds the contig together."""
 
 
-def find_faults(assembly: Assembly, survey: Survey) -> Faults:
-    breaks, holes, _ = _contradictions(assembly, survey)
+def find_faults(assembly: Assembly, survey: Survey, workers: Workers) -> Faults:
+    breaks, holes, _ = _contradictions(assembly, survey, workers)
     unproven = np.flatnonzero(assembly.circular == Circular.POSSIBLE)
     join = on_axis(unproven, assembly.sequences.lengths[unproven])
     return Faults.join(
@@ -41,21 +42,21 @@ def find_faults(assembly: Assembly, survey: Survey) -> Faults:
             _faults(Fault.CLIPPING, breaks.low, breaks.high, breaks.against),
             _faults(Fault.UNCOVERED, holes[0], holes[1], 0 * holes[0]),
             _faults(Fault.UNPROVEN_CIRCLE, join - 1, join, assembly.join_reads[unproven]),
-            find_multimers(assembly.sequences),
+            find_multimers(assembly.sequences, workers),
         ]
     )
 
 
-def mend(assembly: Assembly, survey: Survey) -> Assembly:
+def mend(assembly: Assembly, survey: Survey, workers: Workers) -> Assembly:
     """Cut where reads contradict a contig and none holds it together, and trim multimers. No other base is lost.
 
     The sequences are the same object if none has changed.
     """
-    cuts, mended = _contradictions(assembly, survey).cuts, doubt_circles(assembly, survey)
+    cuts, mended = _contradictions(assembly, survey, workers).cuts, doubt_circles(assembly, survey)
     if len(cuts):
         log.info("The reads contradict the contigs at %s places, which are cut", f"{len(cuts):,}")
         mended = cut_at(mended, *off_axis(cuts), Flag.FAULT_CUT, linked=False).assembly
-    return trim_multimers(mended)
+    return trim_multimers(mended, workers)
 
 
 def judge_circles(assembly: Assembly, survey: Survey) -> Assembly:
@@ -79,7 +80,7 @@ def doubt_circles(assembly: Assembly, survey: Survey) -> Assembly:
 
 
 def _spans(assembly: Assembly, reads: LongTestimony) -> Spans:
-    return Spans.around(assembly, reads.contig, reads.start, reads.end)
+    return Spans.around(assembly.sequences.lengths, assembly.circular, reads.contig, reads.start, reads.end)
 
 
 def _at_join(breaks: Breaks, assembly: Assembly) -> NDArray[np.bool_]:
@@ -98,7 +99,7 @@ def _long_join_reads(reads: LongTestimony, lengths: NDArray[np.int64]) -> NDArra
     return np.bincount(reads.contig[crosses], minlength=len(lengths))
 
 
-def _contradictions(assembly: Assembly, survey: Survey) -> _Contradictions:
+def _contradictions(assembly: Assembly, survey: Survey, workers: Workers) -> _Contradictions:
     lengths, gaps = assembly.sequences.lengths, Spans.gaps(assembly.sequences)
     spans, parts = None, []
     if survey.long:
@@ -111,7 +112,7 @@ def _contradictions(assembly: Assembly, survey: Survey) -> _Contradictions:
             holding = spans.holding(breaks.low - FLANK, breaks.high + FLANK)
             breaks = breaks._replace(holding=breaks.holding + holding).where(holding < MIN_JOIN_READS)
         parts.append(breaks)
-    breaks, holes = Breaks.join(parts), find_uncovered(assembly, survey, spans, gaps)
+    breaks, holes = Breaks.join(parts), find_uncovered(assembly, survey, spans, gaps, workers)
     breaks = breaks.where(~near_an_end(breaks, lengths, END)).merged()
     # Reads part from a contig at each gap and at each hole, and that is no further fault.
     beside = breaks.low - SCATTER, breaks.high + SCATTER

@@ -37,16 +37,18 @@ def measure(assembly: Assembly, own: Assembly, survey: Survey, ribosomal: Riboso
     accurate = [number for number, library in enumerate(libraries) if (library.error_rate or 0) <= MAX_ERROR_RATE]
     counted = accurate or list(range(len(libraries)))
     kmers = count_read_kmers([(survey.libraries[row].store, survey.libraries[row].file) for row in counted], workers)
-    found = find_contig_kmers(assembly.sequences, kmers)
+    found = find_contig_kmers(assembly.sequences, kmers, workers)
     spectrum = spectrum_of(kmers, found, in_genome)
 
     bases, yields = np.array([library.bases for library in libraries]), np.array(list(map(_kmer_yield, libraries)))
     kmer_depth = np.sum([survey.files[row].mean * yields[row] for row in counted], axis=0)
     deep = np.isin(found.contig, np.flatnonzero(kmer_depth >= MIN_KMER_DEPTH))
-    of_relatives = reads_of_relatives(kmers, found, deep, max(libraries[row].error_rate or 0 for row in counted))
+    of_relatives = reads_of_relatives(
+        kmers, found, deep, max(libraries[row].error_rate or 0 for row in counted), workers
+    )
     placed = own_bases(survey, counted, of_relatives) / max(1, bases.sum())
     return Findings(
-        faults=find_faults(own, survey),
+        faults=find_faults(own, survey, workers),
         spectrum=spectrum,
         libraries=libraries,
         ribosomal=ribosomal,

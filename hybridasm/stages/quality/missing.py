@@ -8,8 +8,9 @@ import numpy as np
 from numpy.typing import NDArray
 
 from hybridasm.joining.survey import Survey
-from hybridasm.runtime.ragged import owners_of
-from hybridasm.stages.quality.spectrum import ContigKmers, ReadKmers
+from hybridasm.runtime.ragged import batches, owners_of
+from hybridasm.runtime.workers import Workers
+from hybridasm.stages.quality.spectrum import ROWS, ContigKmers, ReadKmers
 
 MIN_SOLID, SOLID_SHARE = 3, 0.2
 """An absent k-mer is no error if it is seen so often, and this share as often as its read's other k-mers."""
@@ -22,19 +23,27 @@ SHARED_ERRORS = 2
 
 
 def reads_of_relatives(
-    reads: ReadKmers, found: ContigKmers, deep: NDArray[np.bool_], error_rate: float
+    reads: ReadKmers, found: ContigKmers, deep: NDArray[np.bool_], error_rate: float, workers: Workers
 ) -> NDArray[np.bool_]:
     """For each read that was counted. `deep` marks the assembly's k-mers that the reads would have if right."""
     held = np.zeros(len(reads.counts), bool)
     held[found.row[found.row >= 0]] = True
-    owners, known, counts = owners_of(reads.offsets), held[reads.rows], reads.counts[reads.rows]
-    size = len(reads.offsets) - 1
+    wrong = (found.row[deep] < 0).mean() if deep.any() else 0.0
+    share = NOVEL_SHARE + ERROR_MARGIN * wrong + SHARED_ERRORS * error_rate
+    parts = batches(reads.offsets, ROWS) or [(0, 0)]
+    return np.concatenate(list(workers.map(_have_novel_kmers, parts, reads, held, share)))
+
+
+def _have_novel_kmers(
+    part: tuple[int, int], reads: ReadKmers, held: NDArray[np.bool_], share: float
+) -> NDArray[np.bool_]:
+    offsets, size = reads.offsets[part[0] : part[1] + 1], part[1] - part[0]
+    rows = reads.rows[offsets[0] : offsets[-1]]
+    owners, known, counts = owners_of(offsets), held[rows], reads.counts[rows]
     shared = np.bincount(owners[known], minlength=size)
     usual = np.exp(np.bincount(owners[known], np.log(counts[known]), size) / shared.clip(1))
     solid = counts[~known] >= np.maximum(MIN_SOLID, SOLID_SHARE * usual)[owners[~known]]
     novel = np.bincount(owners[~known][solid], minlength=size)
-    wrong = (found.row[deep] < 0).mean() if deep.any() else 0.0
-    share = NOVEL_SHARE + ERROR_MARGIN * wrong + SHARED_ERRORS * error_rate
     return novel >= np.maximum(MIN_NOVEL, share * (novel + shared))
 
 

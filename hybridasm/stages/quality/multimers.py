@@ -8,9 +8,11 @@ from numpy.typing import NDArray
 
 from hybridasm.assembly import Assembly, Circular, Flag, Places
 from hybridasm.findings import Fault, Faults
-from hybridasm.runtime.ragged import owners_of
+from hybridasm.runtime.ordering import order_by
+from hybridasm.runtime.ragged import owners_of, split_rows
+from hybridasm.runtime.workers import Workers
 from hybridasm.sequence.bases import Sequences
-from hybridasm.sequence.minimizers import Scheme, sketch_sequences
+from hybridasm.sequence.minimizers import BATCH, Scheme, sketch_sequences
 
 SCHEME = Scheme(21, 0.05)
 MIN_SAMPLED = 20
@@ -38,12 +40,12 @@ class _Recurrences(NamedTuple):
     def of(cls, contigs: Sequences) -> "_Recurrences":
         sketch = sketch_sequences(contigs, SCHEME)
         keys = owners_of(sketch.offsets) << 32 | sketch.keys
-        order = np.argsort(keys >> 1, kind="stable")
+        order = order_by(keys >> 1)
         again = np.flatnonzero(np.diff(keys[order] >> 1) == 0)
         position, following = (sketch.positions[order[rows]].astype(np.int64) for rows in (again, again + 1))
         contig, same_strand = keys[order[again]] >> 32, keys[order[again]] == keys[order[again + 1]]
         distance = (following - position) * same_strand
-        rows = np.lexsort((distance, contig))
+        rows = order_by(contig, distance)
         return cls(contig[rows], position[rows], distance[rows], np.diff(sketch.offsets))
 
     @property
@@ -55,30 +57,35 @@ class _Recurrences(NamedTuple):
         return np.where(self.sampled >= MIN_SAMPLED, self.sampled / (self.sampled - self.counts).clip(1), 1)
 
 
-def find_multimers(contigs: Sequences) -> Faults:
-    multiplicity, lengths = _Recurrences.of(contigs).multiplicity, contigs.lengths
+def _multiplicities(contigs: Sequences, chosen: NDArray[np.int64], workers: Workers) -> NDArray[np.float64]:
+    parts = split_rows(chosen, contigs.lengths[chosen], BATCH)
+    return np.concatenate(list(workers.map(lambda rows: _Recurrences.of(contigs.take(rows)).multiplicity, parts)))
+
+
+def find_multimers(contigs: Sequences, workers: Workers) -> Faults:
+    lengths = contigs.lengths
+    multiplicity = _multiplicities(contigs, np.arange(len(lengths)), workers)
     contig = np.flatnonzero(multiplicity > np.where(lengths <= MAX_SUSPECT, SUSPECT, MULTIMER))
     kind = np.where(multiplicity[contig] > MULTIMER, Fault.MULTIMER, Fault.SUSPECT_MULTIMER)
     return Faults(contig, 0 * contig, lengths[contig], kind, 0 * contig)
 
 
-def trim_multimers(assembly: Assembly) -> Assembly:
+def trim_multimers(assembly: Assembly, workers: Workers) -> Assembly:
     """Keep the stretch from a k-mer to its next copy, which closes exactly."""
     circles = np.flatnonzero(assembly.circular != Circular.NO)
+    circles = circles[_multiplicities(assembly.sequences, circles, workers) > MULTIMER]
     found, lengths = _Recurrences.of(assembly.sequences.take(circles)), assembly.sequences.lengths
-    own = np.flatnonzero(found.multiplicity > MULTIMER)
-    median = np.searchsorted(found.contig, own) + found.counts[own] // 2
-    periods = np.ones(len(circles), np.int64)
-    periods[own] = found.distance[median].clip(1)
+    median = np.searchsorted(found.contig, np.arange(len(circles))) + found.counts // 2
+    periods = found.distance[median].clip(1)
     in_step = np.abs(found.distance - periods[found.contig]) <= PERIOD_TOLERANCE * periods[found.contig]
     copies = lengths[circles] / periods
     whole = np.abs(copies - copies.round()) <= PERIOD_TOLERANCE * copies
     recurring = np.bincount(found.contig, in_step, len(circles)) >= IN_STEP * found.sampled * (1 - 1 / copies)
-    kept = (whole & recurring)[own]
+    kept = whole & recurring
     if not kept.any():
         return assembly
-    rows, start, size = circles[own[kept]], np.zeros_like(lengths), lengths.copy()
-    start[rows], size[rows] = found.position[median[kept]], periods[own[kept]]
+    rows, start, size = circles[kept], np.zeros_like(lengths), lengths.copy()
+    start[rows], size[rows] = found.position[median[kept]], periods[kept]
     trimmed, (contig, position), links = size < lengths, assembly.candidates.places, assembly.links
     position = np.where(np.append(trimmed, False)[contig], (position - start[contig]) % size[contig], position)
     return replace(

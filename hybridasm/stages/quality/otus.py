@@ -6,6 +6,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from hybridasm.runtime.kernel import kernel
+from hybridasm.runtime.ordering import order_by
 from hybridasm.sequence.alignment import (
     DELETION,
     INSERTION,
@@ -82,7 +83,7 @@ def nearest(
 
 def _by_size(labels: NDArray[np.int64]) -> tuple[NDArray[np.int64], NDArray[np.int64]]:
     copies = np.bincount(labels[labels != NONE])
-    order = np.argsort(-copies, kind="stable")[: (copies >= MIN_VOTERS).sum()]
+    order = order_by(-copies)[: (copies >= MIN_VOTERS).sum()]
     return order, copies[order]
 
 

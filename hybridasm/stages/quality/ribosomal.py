@@ -8,6 +8,7 @@ from hybridasm.joining.survey import Reads
 from hybridasm.reads.screening import stored_error_rates
 from hybridasm.reads.store import ReadStore
 from hybridasm.ribosomal import MIN_COPIES, Genes, Held, Otus, Ribosomal
+from hybridasm.runtime.ordering import order_by
 from hybridasm.runtime.ragged import batches
 from hybridasm.runtime.workers import Workers
 from hybridasm.sequence.bases import Sequences
@@ -37,7 +38,7 @@ def measure_ribosomal(assembly: Assembly, reads: Reads, workers: Workers) -> Rib
     windows = Windows.join([in_contigs, *(part for part, _ in in_files)])
     radii = np.concatenate([np.zeros(len(in_contigs.words)), *(np.full(len(w.words), r) for w, r in in_files)])
 
-    bounds = find_genes(windows)
+    bounds = find_genes(windows, workers)
     genes, rows = _contig_genes(assembly, in_contigs, bounds[: len(in_contigs.words)])
     if not in_files:
         return Ribosomal.without_otus(genes, _why_absent(rates))
@@ -98,7 +99,7 @@ def _contig_genes(assembly: Assembly, windows: Windows, bounds: NDArray[np.int64
     length, overhang = assembly.sequences.lengths[contig], _overhangs(assembly)[contig]
     start, end = np.where(windows.oriented & 1, length + overhang - along[::-1], along)
     rows = np.flatnonzero((bounds[:, 1] > 0) & (start < length))
-    rows = rows[np.lexsort((start[rows], contig[rows]))]
+    rows = rows[order_by(contig[rows], start[rows])]
     return Genes(contig[rows], start[rows], end[rows]), rows
 
 

@@ -1,20 +1,27 @@
-"""Finds the gene in each window. The HMM is slow, so it sees one gene of a family and the rest are aligned to that."""
+"""Finds the gene in each window.
+
+The HMM is slow. So it sees one gene of a family, and only if that is far from its consensus. The rest are aligned.
+"""
 
 import numpy as np
 from numpy.typing import NDArray
 
 from hybridasm.runtime.kernel import kernel
+from hybridasm.runtime.ordering import order_by
+from hybridasm.runtime.workers import Workers
 from hybridasm.sequence.alignment import MAX_DIFFERENCES, Differences, Fronts, align, new_fronts
 from hybridasm.sequence.bases import Codes, Sequences
 from hybridasm.stages.quality.ribosomal_models import model_consensus, search_gene
 from hybridasm.stages.quality.ribosomal_words import MARGIN, Windows, shared_words, signatures_of
 
 MAX_DIVERGENCE = 0.22
-"""Differences per base from a gene that the HMM found: about the breadth of a phylum. Unrelated sequence has 0.5."""
+"""Differences per base from a known gene: about the breadth of a phylum. Unrelated sequence has 0.5."""
 MIN_RELATED = 0.22
 """Share of a window's words. With fewer in common, no alignment is tried."""
 MIN_ALIKE = 0.5
 """Share of a window's words. With this many in one that the HMM has seen, the HMM would tell nothing new."""
+BATCH = 128
+"""Windows per task."""
 TIP = 60
 """Bases at each end of a gene by which that end is found in another. Both ends are conserved."""
 MAX_TIP_DIFFERENCES = 15
@@ -23,27 +30,35 @@ TIP_REACH = 500
 """Bases from a window's end within which the tip is sought: the margin, and what the gene may fall short."""
 
 
-def find_genes(windows: Windows) -> NDArray[np.int64]:
+def find_genes(windows: Windows, workers: Workers) -> NDArray[np.int64]:
     """A row for each window: the start and end of its full-length gene, or two zeros."""
-    sequences, lengths, bounds = (
-        windows.sequences,
-        windows.sequences.lengths,
-        np.zeros((len(windows.words), 2), np.int64),
-    )
-    signatures, models = signatures_of(sequences), signatures_of(model_consensus())
-    scratch = new_fronts(), Differences.room_for(MAX_DIFFERENCES), np.empty(TIP + 1, np.int64)
+    sequences, lengths, consensus = windows.sequences, windows.sequences.lengths, model_consensus()
+    signatures, models = signatures_of(sequences), signatures_of(consensus)
+    bounds = np.zeros((len(lengths), 2), np.int64)
+
+    def follow(rows: NDArray[np.int64], first: int) -> NDArray[np.int64]:
+        """Find the relatives of a window's gene, and return the rows that another window may yet explain."""
+        shares = shared_words(signatures[rows], signatures[first])
+        if bounds[first, 1]:
+            _align_to(sequences.at(first)[slice(*bounds[first])], sequences, rows[shares >= MIN_RELATED], bounds)
+        has_intron = lengths[rows] > lengths[first] + 2 * MARGIN
+        return rows[(bounds[rows, 1] == 0) & ((shares < MIN_ALIKE) | has_intron)]
+
     # A broken copy must not speak for its family, so the most promising windows go first.
-    pending = np.lexsort((-windows.words, windows.cramped))
+    pending = order_by(windows.cramped, -windows.words)
     while len(pending):
-        first, pending = pending[0], pending[1:]
-        shares = shared_words(signatures[pending], signatures[first])
-        if gene := search_gene(sequences.at(first), int(shared_words(models, signatures[first]).argmax())):
-            bounds[first] = gene
-            template = sequences.at(first)[gene[0] : gene[1]]
-            _find_relatives(template, sequences, pending[shares >= MIN_RELATED], bounds, *scratch)
-        has_intron = lengths[pending] > lengths[first] + 2 * MARGIN
-        pending = pending[(bounds[pending, 1] == 0) & ((shares < MIN_ALIKE) | has_intron)]
+        first, model = pending[0], int(shared_words(models, signatures[pending[0]]).argmax())
+        _align_to(consensus.at(model), sequences, pending[:1], bounds)
+        if not bounds[first, 1]:
+            bounds[first] = search_gene(sequences.at(first), model) or 0
+        parts = (pending[at : at + BATCH] for at in range(1, len(pending), BATCH))
+        pending = np.concatenate([pending[:0], *workers.map(follow, parts, first)])
     return bounds
+
+
+def _align_to(template: Codes, windows: Sequences, rows: NDArray[np.int64], bounds: NDArray[np.int64]) -> None:
+    scratch = new_fronts(), Differences.room_for(MAX_DIFFERENCES), np.empty(TIP + 1, np.int64)
+    _find_relatives(template, windows, rows, bounds, *scratch)
 
 
 @kernel

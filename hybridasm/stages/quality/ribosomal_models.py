@@ -5,6 +5,7 @@ ribosomal_models.hmm.gz holds two HMMs of Rfam (https://rfam.org), both in the p
 bac.hmm and arc.hmm in Debian's package barrnap 0.9+dfsg-3.
 """
 
+import gc
 import gzip
 from functools import cache
 from importlib.resources import files
@@ -38,6 +39,12 @@ def search_gene(codes: Codes, number: int) -> tuple[int, int] | None:
 
     The ends are those of the whole model, so that related genes have the same.
     """
+    gene = _search(codes, number)
+    gc.collect(1)  # A pipeline is part of a cycle, and would keep its 50 MB.
+    return gene
+
+
+def _search(codes: Codes, number: int) -> tuple[int, int] | None:
     from pyhmmer.easel import DigitalSequenceBlock, TextSequence
     from pyhmmer.plan7 import LongTargetsPipeline
 

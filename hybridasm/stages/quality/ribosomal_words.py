@@ -6,13 +6,14 @@ import numpy as np
 from numpy.typing import NDArray
 
 from hybridasm.runtime.kernel import kernel
-from hybridasm.sequence.bases import Codes, Sequences, reverse_complement
+from hybridasm.runtime.ordering import order_by
+from hybridasm.sequence.bases import Sequences, reverse_complement
 from hybridasm.sequence.kmers import mix, scaled
 
 WORD = 12
 """Bases. A gene shares hundreds with its model's consensus, and other sequence one in 3,000 bases."""
-ENDING = 9
-"""Bases at a word's end that are looked up first, since a bit for each such ending fits the fastest cache."""
+CORE = 9
+"""Bases that four words in a row share. They are looked up first, in bits that fit the fastest cache."""
 MIN_BLOCK = 6
 """Words on about one diagonal that are seldom there by chance."""
 MAX_SHIFT = 100
@@ -32,7 +33,7 @@ MAX_WINDOW = 5000
 SIGNATURE_BITS = 1 << 14
 """A gene's words set a tenth of them."""
 
-_MASK, _ENDING_MASK = 4**WORD - 1, 4**ENDING - 1
+_MASK, _CORE_MASK = 4**WORD - 1, 4**CORE - 1
 Signatures = NDArray[np.uint64]
 
 
@@ -40,8 +41,8 @@ class Words(NamedTuple):
     """Those of the consensus genes, on both strands."""
 
     present: NDArray[np.uint8]
-    endings: NDArray[np.uint8]
-    """A bit for every possible word, and for every ending."""
+    cores: NDArray[np.uint8]
+    """A bit for every possible word, and for every core of one."""
     words: NDArray[np.int64]
     """Sorted."""
     places: NDArray[np.int64]
@@ -56,9 +57,8 @@ class Words(NamedTuple):
                 words.append(spelt[::-1] if strand else spelt)
                 places.append(2 * np.arange(len(spelt)) + strand)
         distinct, firsts = np.unique(np.concatenate(words), return_index=True)
-        return cls(
-            _bits(distinct, WORD), _bits(distinct & _ENDING_MASK, ENDING), distinct, np.concatenate(places)[firsts]
-        )
+        cores = (distinct[:, None] >> 2 * np.arange(4) & _CORE_MASK).ravel()
+        return cls(_bits(distinct, WORD), _bits(cores, CORE), distinct, np.concatenate(places)[firsts])
 
 
 def _bits(words: NDArray[np.int64], length: int) -> NDArray[np.uint8]:
@@ -112,28 +112,30 @@ def _runs(
 
 def _place_words(sequences: Sequences, known: Words) -> tuple[NDArray[np.int64], NDArray[np.int64], NDArray[np.int64]]:
     """For each known word: its oriented sequence, where it puts the gene's start, and its place in the gene. Sorted."""
-    hits = np.empty(len(sequences.codes), np.int64)
-    hits = hits[: _scan(sequences.codes, known, hits)]
+    hits, likely = np.empty(len(sequences.codes), np.int64), np.empty(len(sequences.codes) // 4, np.int64)
+    hits = hits[: _scan(sequences.codes[: 4 * len(likely)].view(np.uint32), known, likely, hits)]
     last, places = hits >> 2 * WORD, known.places[np.searchsorted(known.words, hits & _MASK)]
     owner = np.searchsorted(sequences.offsets, last, "right") - 1
     along = np.where(places & 1, sequences.offsets[owner + 1] - 1 - last, last - WORD + 1 - sequences.offsets[owner])
     oriented, diagonal = 2 * owner + (places & 1), along - (places >> 1)
-    order = np.lexsort((diagonal, oriented))
+    order = order_by(oriented, diagonal)
     return oriented[order], diagonal[order], places[order] >> 1
 
 
 @kernel
-def _scan(codes: Codes, known: Words, hits: NDArray[np.int64]) -> int:
+def _scan(fours: NDArray[np.uint32], known: Words, likely: NDArray[np.int64], hits: NDArray[np.int64]) -> int:
     """List the known words, each below the position of its last base, and return their number."""
-    rolling, likely, count = np.int64(0), np.int64(0), 0
-    for at in range(len(codes)):
-        rolling = rolling * 4 + (codes[at] & 3)
-        hits[np.uint64(likely)] = at << 2 * WORD | rolling & _MASK
-        likely += known.endings[np.uint64((rolling & _ENDING_MASK) >> 3)] >> (rolling & 7) & 1
-    for hit in hits[:likely]:
-        if known.present[(hit & _MASK) >> 3] >> (hit & 7) & 1:
-            hits[count] = hit
-            count += 1
+    rolling, found, count = np.int64(0), np.int64(0), 0
+    for at in range(len(fours)):
+        rolling = rolling << 8 | (np.int64(fours[at]) & 0x03030303) * 0x40100401 >> 24 & 255
+        likely[np.uint64(found)] = at << 32 | rolling & 0xFFFFFFFF
+        found += known.cores[np.uint64((rolling >> 6 & _CORE_MASK) >> 3)] >> (rolling >> 6 & 7) & 1
+    for entry in likely[:found]:
+        for last in range(4):
+            word = entry >> 6 - 2 * last & _MASK
+            if known.present[word >> 3] >> (word & 7) & 1:
+                hits[count] = (4 * (entry >> 32) + last) << 2 * WORD | word
+                count += 1
     return count
 
 

@@ -1,5 +1,6 @@
 """The k-mer spectrum: how often the assembly has the k-mers that the reads have. It is drawn from a hash sample."""
 
+from collections.abc import Iterator
 from itertools import pairwise
 from typing import NamedTuple
 
@@ -8,10 +9,13 @@ from numpy.typing import NDArray
 
 from hybridasm.findings import MissingPeak, Spectrum
 from hybridasm.reads.store import ReadStore, StoredFile
+from hybridasm.runtime.indexing import add_at
 from hybridasm.runtime.kernel import kernel
-from hybridasm.runtime.ragged import batches, offsets_of, owners_of
+from hybridasm.runtime.numbering import Numbering
+from hybridasm.runtime.ragged import batches, offsets_of
 from hybridasm.runtime.workers import Workers
-from hybridasm.sequence.bases import UNKNOWN, Sequences
+from hybridasm.sequence.bases import Sequences
+from hybridasm.sequence.sampling import BLOCK, Sampler, sample_kmers
 
 K = 31
 SAMPLE = 1 << 23
@@ -20,6 +24,8 @@ MIN_SAMPLING, MAX_SAMPLING = 64, 1024
 and a genome must keep a thousand or so."""
 BATCH = 1 << 22
 """Bases per task."""
+ROWS = 1 << 18
+"""Sampled k-mers per task."""
 MAX_COPIES = 3
 """K-mers that the assembly has more often are counted with those that it has so often."""
 GROWTH = 1.15
@@ -28,13 +34,11 @@ MIN_PEAK = 100_000
 """Bases. Less is no organism, and may be the errors that reads of a deep genome share."""
 PROMINENCE = 1.5
 """The factor by which a peak stands above the valleys beside it."""
-_MULTIPLIER = np.uint64(0x9E3779B97F4A7C15)
 
 
 class ReadKmers(NamedTuple):
     sampling: int
-    kmers: NDArray[np.uint64]
-    """Distinct and sorted."""
+    distinct: Numbering
     counts: NDArray[np.int64]
     rows: NDArray[np.int32]
     offsets: NDArray[np.int64]
@@ -57,24 +61,27 @@ def count_read_kmers(files: list[tuple[ReadStore, StoredFile]], workers: Workers
         for store, file in files
         for first, end in batches(store.offsets[file.first : file.end + 1], BATCH)
     ]
-    parts = list(workers.map(_of_reads, tasks, sampling, label="Counting k-mers"))
-    kmers = np.concatenate([np.empty(0, np.uint64), *(kmers for kmers, _ in parts)])
-    offsets = offsets_of(np.concatenate([np.empty(0, np.int64), *(np.diff(offsets) for _, offsets in parts)]))
-    order, rows = np.argsort(kmers), np.empty(len(kmers), np.int32)
-    kmers = kmers[order]
-    firsts = np.flatnonzero(np.append(True, kmers[1:] != kmers[:-1])[: len(kmers)])
-    counts = np.diff(firsts, append=len(kmers))
-    rows[order] = np.repeat(np.arange(len(firsts), dtype=np.int32), counts)
-    return ReadKmers(sampling, kmers[firsts], counts, rows, offsets)
+    distinct = Numbering.sized(0)
+
+    def numbered() -> Iterator[tuple[np.ndarray, np.ndarray]]:
+        nonlocal distinct
+        yield np.empty(0, np.int32), np.empty(0, np.int64)
+        for kmers, sizes in workers.map(_of_reads, tasks, sampling, label="Counting k-mers"):
+            distinct = distinct.with_room_for(len(kmers))
+            yield distinct.number(kmers), sizes
+
+    rows, sizes = workers.memory.join(numbered())
+    counts = np.zeros(distinct.count[0], np.int64)
+    workers.run(lambda first: add_at(counts, rows[first : first + ROWS]), range(0, len(rows), ROWS))
+    return ReadKmers(sampling, distinct, counts, rows, offsets_of(sizes))
 
 
-def find_contig_kmers(contigs: Sequences, reads: ReadKmers) -> ContigKmers:
-    kmers, offsets = _sample(contigs, reads.sampling)
-    order, row = np.argsort(kmers), np.full(len(kmers), -1)
-    if len(reads.kmers):
-        row[order] = np.searchsorted(reads.kmers, kmers[order]).clip(max=len(reads.kmers) - 1)
-        row[reads.kmers[row] != kmers] = -1
-    return ContigKmers(owners_of(offsets), row)
+def find_contig_kmers(contigs: Sequences, reads: ReadKmers, workers: Workers) -> ContigKmers:
+    def find(part: tuple[int, int]) -> tuple[np.ndarray, np.ndarray]:
+        kmers, sizes = _sample(contigs.between(*part), reads.sampling)
+        return np.repeat(np.arange(*part), sizes), reads.distinct.find(kmers)
+
+    return ContigKmers(*workers.memory.join(workers.map(find, batches(contigs.offsets, BATCH) or [(0, 0)])))
 
 
 def spectrum_of(reads: ReadKmers, found: ContigKmers, in_genome: NDArray[np.bool_]) -> Spectrum:
@@ -121,35 +128,27 @@ def _of_reads(task: tuple[ReadStore, int, int], sampling: int) -> tuple[NDArray[
 
 
 def _sample(sequences: Sequences, sampling: int) -> tuple[NDArray[np.uint64], NDArray[np.int64]]:
-    """The sampled canonical k-mers, and the offsets of each sequence's."""
-    room, offsets = 2 * len(sequences.codes) // sampling + 1, np.zeros_like(sequences.offsets)
+    """The sampled canonical k-mers, and how many each sequence has."""
+    room, sampler = 2 * len(sequences.codes) // sampling + 1, Sampler.of(K, 1 / sampling, salt=1)
     while True:
-        kmers = np.empty(room, np.uint64)
-        if _choose(sequences, np.uint64((2**64 - 1) // sampling), kmers, offsets):
-            return kmers[: offsets[-1]].copy(), offsets
+        kmers, counts = np.empty(room, np.uint64), np.zeros(len(sequences.offsets) - 1, np.int64)
+        if _choose(sequences, sampler, kmers, counts):
+            return kmers[: counts.sum()].copy(), counts
         room *= 4
 
 
 @kernel
-def _choose(sequences: Sequences, threshold: np.uint64, kmers: NDArray[np.uint64], offsets: NDArray[np.int64]) -> bool:
+def _choose(sequences: Sequences, sampler: Sampler, kmers: NDArray[np.uint64], counts: NDArray[np.int64]) -> bool:
     """False if `kmers` has too little room."""
-    one, two, three = np.uint64(1), np.uint64(2), np.uint64(3)
-    mask, top, count = np.uint64((1 << 2 * K) - 1), np.uint64(2 * K - 2), 0
-    for index in range(len(offsets) - 1):
-        codes = sequences.codes[sequences.offsets[index] : sequences.offsets[index + 1]]
-        forward = backward = np.uint64(0)
-        first_whole = K - 1
-        for at in range(len(codes)):
-            code = np.uint64(codes[at])
-            if code == UNKNOWN:
-                first_whole = at + K
-            forward = (forward << two | code & three) & mask
-            backward = backward >> two | (~code & three) << top
-            canonical = min(forward, backward)
-            if (canonical + one) * _MULTIPLIER <= threshold and at >= first_whole:
+    count = owner = 0
+    for first in range(0, len(sequences.codes), BLOCK):
+        for at in range(sample_kmers(sequences.codes[first : first + BLOCK + K - 1], sampler)):
+            while sequences.offsets[owner + 1] <= first + sampler.places[at]:
+                owner += 1
+            if first + sampler.places[at] + K <= sequences.offsets[owner + 1]:
                 if count == len(kmers):
                     return False
-                kmers[count] = canonical
+                kmers[count] = sampler.kmers[at] >> np.uint64(1)
+                counts[owner] += 1
                 count += 1
-        offsets[index + 1] = count
     return True

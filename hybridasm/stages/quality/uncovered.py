@@ -7,15 +7,16 @@ import numpy as np
 from numpy.typing import NDArray
 
 from hybridasm.assembly import Assembly
+from hybridasm.joining.spans import Spans, off_axis, on_axis
 from hybridasm.joining.survey import ACCURATE_SCHEME, Survey
 from hybridasm.joining.testimony import LongTestimony
 from hybridasm.reads.chaining import ANCHOR_SPACING
 from hybridasm.reads.contig_index import MAX_OCCURRENCES
 from hybridasm.reads.coverage import TILE, Coverage
 from hybridasm.runtime.ragged import offsets_of, owners_of, uncovered
+from hybridasm.runtime.workers import Workers
 from hybridasm.sequence.bases import Sequences
-from hybridasm.sequence.minimizers import sketch_sequences
-from hybridasm.stages.quality.spans import Spans, off_axis, on_axis
+from hybridasm.sequence.minimizers import sketch_contigs, sketch_sequences
 
 MIN_LONG_HOLE = 500
 """Bases. Minimizers lie this far apart by chance."""
@@ -35,24 +36,31 @@ STRAY_DEPTH = 1.0
 """A hole in the long reads is none if the short reads cover it more deeply."""
 
 
-def find_uncovered(assembly: Assembly, survey: Survey, spans: Spans | None, gaps: Spans) -> NDArray[np.int64]:
+def find_uncovered(
+    assembly: Assembly, survey: Survey, spans: Spans | None, gaps: Spans, workers: Workers
+) -> NDArray[np.int64]:
     """Rows of starts and ends on the axis. Each kind of read can vouch for what the other leaves bare."""
     found = [np.empty((2, 0), np.int64)]
     if survey.long and spans:
-        holes = _long_read_holes(assembly, survey.long, spans)
+        holes = _long_read_holes(assembly, survey.long, spans, workers)
         found.append(holes[:, _depth_of(holes, survey.coverage) <= STRAY_DEPTH] if survey.short else holes)
     if survey.short:
         holes = _short_read_holes(survey.coverage)
         if survey.long:
             middle = holes.sum(axis=0) // 2
-            holes = holes[:, ~Spans.around(assembly, *survey.long.matched).touch(middle, middle)]
+            holes = holes[
+                :,
+                ~Spans.around(assembly.sequences.lengths, assembly.circular, *survey.long.matched).touch(
+                    middle, middle
+                ),
+            ]
         found.append(holes[:, ~Spans.of(*np.hstack(found)).touch(*holes)])
     holes = np.hstack(found)
     return holes[:, ~gaps.touch(*holes)]
 
 
-def _long_read_holes(assembly: Assembly, reads: LongTestimony, spans: Spans) -> NDArray[np.int64]:
-    contigs, matched = assembly.sequences, Spans.around(assembly, *reads.matched)
+def _long_read_holes(assembly: Assembly, reads: LongTestimony, spans: Spans, workers: Workers) -> NDArray[np.int64]:
+    contigs, matched = assembly.sequences, Spans.around(assembly.sequences.lengths, assembly.circular, *reads.matched)
     owner, start = off_axis(matched.lows)
     covered = np.array([start, start + matched.highs - matched.lows]).clip(0, contigs.lengths[owner])
     contig, start, end = uncovered(contigs.offsets, owner, *covered)
@@ -62,15 +70,15 @@ def _long_read_holes(assembly: Assembly, reads: LongTestimony, spans: Spans) -> 
     improbable = (count * np.exp(-(bases + count * (end - start)) / length) < MAX_CHANCE) & (start > 0) & (end < length)
     beside = sum(spans.holding(place, place) for place in (holes[0] - BESIDE, holes[1] + BESIDE))
     holes = holes[:, (beside >= MIN_LONG_BESIDE) | improbable]
-    return holes[:, _can_be_matched(contigs, holes)] if holes.size else holes
+    return holes[:, _can_be_matched(contigs, holes, workers)] if holes.size else holes
 
 
-def _can_be_matched(contigs: Sequences, holes: NDArray[np.int64]) -> NDArray[np.bool_]:
+def _can_be_matched(contigs: Sequences, holes: NDArray[np.int64], workers: Workers) -> NDArray[np.bool_]:
     """A hole's first bases may hold matches that were not kept as anchors."""
     contig, start = off_axis(holes[0])
     inner = contigs.stretches(2 * contig, start + ANCHOR_SPACING, start + holes[1] - holes[0])
     own = sketch_sequences(inner, ACCURATE_SCHEME)
-    keys = np.sort(sketch_sequences(contigs, ACCURATE_SCHEME).keys >> 1)
+    keys = np.sort(sketch_contigs(contigs, ACCURATE_SCHEME, workers).keys >> 1)
     copies = np.searchsorted(keys, own.keys >> 1, "right") - np.searchsorted(keys, own.keys >> 1)
     indexed = np.bincount(owners_of(own.offsets), copies <= MAX_OCCURRENCES, len(contig))
     return indexed >= np.maximum(MIN_MINIMIZERS, np.diff(own.offsets) / 2)

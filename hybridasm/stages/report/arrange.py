@@ -8,6 +8,7 @@ from numpy.typing import NDArray
 
 from hybridasm.assembly import Assembly, Circular, Links, Places
 from hybridasm.runtime.kernel import kernel
+from hybridasm.runtime.ordering import order_by
 from hybridasm.sequence.bases import UNKNOWN, Codes, Sequences, reverse_complement_in_place
 from hybridasm.stages.report.rotation import rotate_circle
 
@@ -25,7 +26,7 @@ def arrange_and_track(assembly: Assembly) -> tuple[Assembly, Turns]:
 
     Only proven circles are rotated. One that is merely possible keeps its doubtful join at its ends.
     """
-    order = np.lexsort((-assembly.depth, -assembly.sequences.lengths))
+    order = order_by(-assembly.sequences.lengths, -assembly.depth)
     arranged = assembly.take(order)
     flipped = np.zeros(len(arranged), np.int64)
     _orient(arranged.sequences, flipped)
@@ -90,6 +91,6 @@ def _final_links(assembly: Assembly) -> Links:
     overlap = np.concatenate([np.zeros_like(circles), links.overlap])
     mirrored = target ^ 1 < source
     source, target = np.where(mirrored, target ^ 1, source), np.where(mirrored, source ^ 1, target)
-    order = np.lexsort((overlap, target, source))
+    order = order_by(source, target, overlap)
     links = Links(source[order], target[order], overlap[order])
     return links.where((np.diff(links.source, prepend=-1) != 0) | (np.diff(links.target, prepend=-1) != 0))

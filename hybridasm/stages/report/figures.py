@@ -12,6 +12,7 @@ from hybridasm.findings import Fault, Findings, LibraryFigures, StageCost
 from hybridasm.formats.table_writer import printable
 from hybridasm.genomes import Genomes, Origin
 from hybridasm.ribosomal import MIN_COPIES, Held
+from hybridasm.runtime.ordering import order_by
 from hybridasm.sequence.bases import decode
 from hybridasm.stages.report.bin_outputs import median_depth
 from hybridasm.stages.report.names import Named
@@ -91,7 +92,7 @@ def _genome_rows(named: Named, findings: Findings) -> list[tuple[str, NDArray[np
     if named.bins:
         return [(named.bins[number], rows) for number, rows in named.members().items()]
     rows = np.flatnonzero(findings.in_genome[named.assembly.ids])
-    rows = rows[np.argsort(-named.assembly.sequences.lengths[rows], kind="stable")]
+    rows = rows[order_by(-named.assembly.sequences.lengths[rows])]
     return [(named.contigs[row], np.array([row])) for row in rows.tolist()]
 
 
@@ -133,7 +134,7 @@ def _genomes(
 def _points(named: Named, gc: NDArray[np.float64], homes: NDArray[np.int64]) -> Figures:
     """Of too many contigs, the longest fill half the room and the others are sampled evenly by rank."""
     lengths = named.assembly.sequences.lengths
-    rows, half = np.argsort(-lengths, kind="stable"), MAX_POINTS // 2
+    rows, half = order_by(-lengths), MAX_POINTS // 2
     if len(rows) > MAX_POINTS:
         rows = rows[np.append(np.arange(half), np.linspace(half, len(rows) - 1, half).astype(np.int64))]
     return {

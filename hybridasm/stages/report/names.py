@@ -9,6 +9,7 @@ from numpy.typing import NDArray
 
 from hybridasm.assembly import NO_BIN, Assembly
 from hybridasm.findings import Fault, Faults
+from hybridasm.runtime.ordering import order_by
 from hybridasm.stages.report.arrange import Turns, arrange_and_track
 
 MAX_FILE_NAME = 100
@@ -48,7 +49,7 @@ class Named(NamedTuple):
 
     def members(self) -> dict[int, NDArray[np.int64]]:
         """The contigs of each bin, longest first."""
-        order = np.lexsort((-self.assembly.sequences.lengths, self.assembly.bins))
+        order = order_by(self.assembly.bins, -self.assembly.sequences.lengths)
         bounds = np.searchsorted(self.assembly.bins[order], np.array(list(self.bins), np.int64)[:, None] + [0, 1])
         return {number: order[first:end] for number, (first, end) in zip(self.bins, bounds.tolist(), strict=True)}
 
@@ -69,5 +70,5 @@ class Named(NamedTuple):
 def _name_bins(assembly: Assembly, given: list[str]) -> dict[int, str]:
     binned = assembly.bins != NO_BIN
     numbers, firsts, members = np.unique(assembly.bins[binned], return_index=True, return_inverse=True)
-    numbers = numbers[np.lexsort((firsts, -np.bincount(members, assembly.sequences.lengths[binned])))].tolist()
+    numbers = numbers[order_by(-np.bincount(members, assembly.sequences.lengths[binned]), firsts)].tolist()
     return {number: given[number] if given else f"bin{rank}" for rank, number in enumerate(numbers, 1)}

@@ -11,6 +11,8 @@ from hybridasm.formats.fasta_writer import write_fasta
 from hybridasm.formats.table_writer import write_table
 from hybridasm.joining.building import MIN_GAP
 from hybridasm.joining.bundles import library_bit
+from hybridasm.joining.spans import on_axis
+from hybridasm.runtime.ordering import order_by
 from hybridasm.runtime.ragged import uncovered
 from hybridasm.sequence.bases import unknown_runs
 from hybridasm.stages.report.names import Named
@@ -51,10 +53,10 @@ def write_links(named: Named, file: BinaryIO) -> None:
     links, lengths = assembly.candidates, np.append(assembly.sequences.lengths, 0)
     contig = links.places.contig.reshape(-1, 2)
     position = np.minimum(links.places.position.reshape(-1, 2).clip(0) + 1, lengths[contig])
-    keys = np.where(contig < 0, len(names), contig) << 36 | position
+    keys = on_axis(np.where(contig < 0, len(names), contig), position)
     flipped = (keys[:, 1] < keys[:, 0])[:, None]
     contig, position, keys = (np.where(flipped, column[:, ::-1], column) for column in (contig, position, keys))
-    order = np.lexsort((keys[:, 1], keys[:, 0]))
+    order = order_by(keys[:, 0], keys[:, 1])
 
     columns = {}
     for side, heading in enumerate(("left", "right")):

@@ -5,6 +5,7 @@ import logging
 import numpy as np
 
 from hybridasm.assembly import Assembly, Circular
+from hybridasm.runtime.ordering import order_by
 from hybridasm.runtime.ragged import owners_of
 from hybridasm.sequence.minimizers import Scheme, sketch_sequences
 
@@ -22,7 +23,7 @@ log = logging.getLogger("hybridasm")
 
 def collapse_strains(assembly: Assembly) -> Assembly:
     """Drop each contig that closed or deeper ones hold at the identity of one species."""
-    rank = np.argsort(np.lexsort((-assembly.sequences.lengths, -assembly.depth, assembly.circular != Circular.YES)))
+    rank = np.argsort(order_by(assembly.circular != Circular.YES, -assembly.depth, -assembly.sequences.lengths))
     sketch = sketch_sequences(assembly.sequences, SCHEME)
     owners = owners_of(sketch.offsets)
     _, minimizers = np.unique(sketch.keys >> 1, return_inverse=True)

@@ -79,7 +79,7 @@ class _Ends(NamedTuple):
 
 def correct_edges(assembly: Assembly, kmers: DepthGraph, ratio: float, workers: Workers) -> Assembly:
     """Cut off each end that is `ratio` times as deep or as shallow as its contig. The ends follow the other contigs."""
-    loom, count = Loom.of(kmers.unitigs), 2 * len(assembly)
+    loom, count = Loom.of(kmers.unitigs, workers), 2 * len(assembly)
     profile = _Profile.of(assembly.sequences, kmers, loom, workers)
     found = _Ends(np.zeros(count, np.int64), np.zeros(count, bool), np.zeros(count))
     _find_ends(profile, np.flatnonzero(assembly.circular == Circular.NO), float(ratio), found)

@@ -15,7 +15,7 @@ from hybridasm.joining.overlaps import MIN_CONTIG
 from hybridasm.reads.placement import place_reads
 from hybridasm.runtime.ragged import uncovered
 from hybridasm.runtime.workers import Workers
-from hybridasm.sequence.minimizers import Scheme, sketch_sequences
+from hybridasm.sequence.minimizers import Scheme, sketch_contigs
 
 SCHEME = Scheme(21, 0.1)
 """A contig of 200 bases has a dozen minimizers."""
@@ -30,7 +30,7 @@ for a mosaic of two strains."""
 
 def merge_contigs(long: Assembly, short: Assembly, workers: Workers) -> Assembly:
     lengths, offsets = short.sequences.lengths, short.sequences.offsets
-    sketch = sketch_sequences(short.sequences, SCHEME)
+    sketch = sketch_contigs(short.sequences, SCHEME, workers)
     rows = place_reads(long.sequences, long.circular != Circular.NO, sketch, lengths, SCHEME, workers)
     rows = rows.where(rows.matched_share >= MIN_MATCHED)
 

@@ -22,6 +22,7 @@ from hybridasm.joining.survey import Survey
 from hybridasm.joining.walking import extend_ends
 from hybridasm.kmers.depth import DepthGraph
 from hybridasm.kmers.threading import Loom
+from hybridasm.runtime.ordering import distinct_rows
 from hybridasm.runtime.workers import Workers
 from hybridasm.settings import ScaffoldSettings
 from hybridasm.species.link_test import THRESHOLD, LinkFigures, SpeciesTest
@@ -43,8 +44,8 @@ def scaffold(
         if not len(bundles.gap):
             return np.empty((0, 4))
         if not learnt:
-            learnt.append(SpeciesTest.learn(assembly.sequences, survey.coverage))
-        return np.column_stack(learnt[0].figures(layout, bundles.left, bundles.right))
+            learnt.append(SpeciesTest.learn(assembly.sequences, survey.coverage, workers))
+        return np.column_stack(learnt[0].figures(layout, bundles.left, bundles.right, workers))
 
     def test(bundles: Bundles, layout: Layout) -> NDArray[np.int64]:
         threshold = THRESHOLD if settings.species_threshold is None else settings.species_threshold
@@ -101,7 +102,7 @@ def join_contigs(
     joins, rounds = lay_out(Contigs(lengths, survey.depth, assembly.circular == Circular.NO), libraries, terms, test)
 
     gaps = Gaps.of(assembly.sequences, joins)
-    loom = Loom.of(kmers.unitigs) if kmers and len(gaps.left) else None
+    loom = Loom.of(kmers.unitigs, workers) if kmers and len(gaps.left) else None
     closure = close_gaps(gaps, joins, libraries, loom, workers)
     confirmed = joins.support[gaps.left] >= settings.min_link_support
     confirmed[closure.by_short_reads] = True
@@ -120,7 +121,7 @@ def join_contigs(
         assembly = extend_ends(assembly, joins, own, workers)
     elif not len(fills.gap):
         return assembly
-    return tidy(build_scaffolds(assembly, joins, gaps, fills))
+    return tidy(build_scaffolds(assembly, joins, gaps, fills), workers)
 
 
 def _candidates(
@@ -136,8 +137,8 @@ def _candidates(
     ends = np.hstack(
         [np.sort(one.layout.paths.last_steps[[one.bundles.left, one.bundles.right]], axis=0) for one in rounds]
     )
-    ends, last = np.unique(ends, axis=1, return_index=True)
-    bundles, verdicts = bundles.where(last), verdicts[last]
+    last, _ = distinct_rows(*ends)
+    ends, bundles, verdicts = ends[:, last], bundles.where(last), verdicts[last]
     verdicts[(verdicts == Verdict.JOINED) & (joins.partner[ends[0]] != ends[1])] = Verdict.UNCONFIRMED
     ends = ends.T.ravel()
     return Candidates(

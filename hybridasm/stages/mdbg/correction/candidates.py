@@ -1,17 +1,23 @@
 """Finds the reads that may overlap one read, with bounded work however deep its genome is."""
 
+from itertools import pairwise
 from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
+from hybridasm.runtime.intrinsics import prefetch
 from hybridasm.runtime.kernel import kernel
+from hybridasm.runtime.ordering import order_by
 from hybridasm.runtime.ragged import offsets_of
 from hybridasm.runtime.sorting import sort_by
+from hybridasm.runtime.workers import Workers
 from hybridasm.sequence.minimizers import Sketch
+from hybridasm.stages.mdbg.tokens import count_minimizers
 
 MAX_CARRIERS = 64
 """Reads listed per minimizer: the longest, so that neighbouring minimizers list the same ones."""
+MAX_SHARES = 16
 SEED_STEP = 4
 """Of the common minimizers, every fourth finds candidates enough."""
 RARE_CARRIERS = 8
@@ -25,19 +31,37 @@ class Carriers(NamedTuple):
     offsets: NDArray[np.int64]
 
 
-def index_carriers(sketch: Sketch, token_count: int) -> Carriers:
-    counts = np.zeros(token_count // 2, np.int64)
-    np.add.at(counts, sketch.keys >> 1, 1)
-    offsets = offsets_of(np.minimum(counts, MAX_CARRIERS))
-    carriers = Carriers(np.empty(offsets[-1], np.uint32), offsets)
-    _fill_carriers(sketch, np.argsort(-np.diff(sketch.offsets), kind="stable"), carriers, offsets[:-1].copy())
+def index_carriers(sketch: Sketch, token_count: int, workers: Workers) -> Carriers:
+    offsets = offsets_of(count_minimizers(sketch.keys, token_count // 2, workers).clip(0, MAX_CARRIERS))
+    carriers = Carriers(workers.memory.empty(offsets[-1], np.uint32), offsets)
+    order, free = order_by(-np.diff(sketch.offsets)), offsets[:-1].copy()
+    # Each share reads all tokens to find its own, so more shares than these would gain nothing.
+    shares = pairwise(np.linspace(0, len(free), min(workers.threads, MAX_SHARES) + 1).astype(int).tolist())
+    own = np.empty(np.diff(sketch.offsets).max(initial=0) + 1, np.int64)
+    workers.run(lambda share: _fill_carriers(sketch, order, share, carriers, free, own.copy()), shares)
     return carriers
 
 
 @kernel
-def _fill_carriers(sketch: Sketch, order: NDArray[np.int64], carriers: Carriers, free: NDArray[np.int64]) -> None:
+def _fill_carriers(
+    sketch: Sketch,
+    order: NDArray[np.int64],
+    share: tuple[int, int],
+    carriers: Carriers,
+    free: NDArray[np.int64],
+    own: NDArray[np.int64],
+) -> None:
+    """For a range of minimizers."""
+    first, end = share
     for read in order:
+        count = 0
         for token in sketch.keys[sketch.offsets[read] : sketch.offsets[read + 1]]:
+            own[count] = token
+            count += (first <= token >> 1) & (token >> 1 < end)
+        for token in own[:count]:
+            prefetch(free, token >> 1)
+            prefetch(carriers.offsets, (token >> 1) + 1)
+        for token in own[:count]:
             minimizer = token >> 1
             if free[minimizer] < carriers.offsets[minimizer + 1]:
                 carriers.reads[free[minimizer]] = 2 * read + (token & 1)
@@ -66,6 +90,11 @@ class Candidates(NamedTuple):
 def find_candidates(tokens: NDArray[np.uint32], target: int, carriers: Carriers, found: Candidates) -> int:
     """Fill `found.order` and return its size. The caller frees the slots with `release`."""
     count, mask = 0, len(found.reads) - 1
+    for token in tokens:
+        prefetch(carriers.offsets, token >> 1)
+    for token in tokens[::SEED_STEP]:
+        for at in range(carriers.offsets[token >> 1], carriers.offsets[(token >> 1) + 1], 16):
+            prefetch(carriers.reads, at)
     for index in range(len(tokens)):
         token = tokens[index]
         listed = carriers.reads[carriers.offsets[token >> 1] : carriers.offsets[(token >> 1) + 1]]

@@ -12,6 +12,8 @@ from hybridasm.stages.mdbg.correction.sites import Sites, add_site, first_site
 DRIFT = 30
 """Bases by which the distance between two anchors may differ between reads, before any share of it."""
 DRIFT_SHARE = 0.04
+DRIFT_COST = 0.5 / DRIFT
+"""Per base. An anchor keeps at least half its worth."""
 MAX_SKIPPED = 24
 """Minimizers that a chain may pass over in both reads at once; more mean different sequence."""
 LOOK_BACK = 40
@@ -47,9 +49,10 @@ def load_partner(sketch: Sketch, oriented: int, length: int, partner: Partner) -
     first, end = sketch.offsets[oriented >> 1], sketch.offsets[(oriented >> 1) + 1]
     tokens, positions = sketch.keys[first:end], sketch.positions[first:end]
     if oriented & 1:
-        tokens_back, positions_back = tokens[::-1], positions[::-1]
+        last = np.uint64(end - first - 1)
         for index in range(end - first):
-            partner.token[index], partner.position[index] = tokens_back[index] ^ 1, length - 1 - positions_back[index]
+            mirror = last - np.uint64(index)
+            partner.token[index], partner.position[index] = tokens[mirror] ^ 1, length - 1 - positions[mirror]
     else:
         for index in range(end - first):
             partner.token[index], partner.position[index] = tokens[index], positions[index]
@@ -62,10 +65,11 @@ def chain(sites: Sites, own: int, partner: Partner, size: int) -> tuple[int, int
 
     Returns the number of anchors, and the partner's first and last minimizer in the chain.
     """
-    anchors, best = 0, -1
-    for index in range(size):
-        partner.site[index] = -1
-        token, copies = partner.token[index], 0
+    anchors, best, index = 0, -1, 0
+    for unplaced in range(size):
+        partner.site[unplaced] = -1
+    while index < size:
+        token, copies = partner.token[np.uint64(index)], 0
         site = first_site(sites, token)
         while site >= 0 and copies < MAX_COPIES:
             if sites.token[site] == token and site < own:
@@ -76,13 +80,34 @@ def chain(sites: Sites, own: int, partner: Partner, size: int) -> tuple[int, int
                 anchors += 1
                 copies += 1
             site = sites.next_site[site]
+        index += 1
+        if copies and best == anchors - 1:
+            steps = _run_on(sites, partner, best, min(size - index, own - 1 - partner.anchor_site[best]))
+            index, anchors, best = index + steps, anchors + steps, best + steps
     count, first, last = 0, 0, partner.anchor_index[best] if best >= 0 else 0
     while best >= 0:
-        first = partner.anchor_index[best]
-        partner.site[first] = partner.anchor_site[best]
-        best = partner.previous[best]
+        anchor = np.uint64(best)
+        first, best = partner.anchor_index[anchor], partner.previous[anchor]
+        partner.site[np.uint64(first)] = partner.anchor_site[anchor]
         count += 1
     return count, first, last
+
+
+@kernel
+def _run_on(sites: Sites, partner: Partner, best: int, room: int) -> int:
+    """Add the anchors that follow the best and last one directly, and have no rival. Nearly all do."""
+    one, anchor, score = np.uint64(1), np.uint64(best), partner.score[best]
+    site, index = np.uint64(partner.anchor_site[best]), np.uint64(partner.anchor_index[best])
+    for step in range(room):
+        distance = partner.position[index + one] - partner.position[index]
+        drift = abs(sites.position[site + one] - sites.position[site] - distance)
+        site, index, anchor = site + one, index + one, anchor + one
+        if sites.token[site] != partner.token[index] or sites.repeated[site] or drift > DRIFT:
+            return step
+        score = score + 1.0 - DRIFT_COST * drift
+        partner.anchor_site[anchor], partner.anchor_index[anchor] = site, index
+        partner.score[anchor], partner.previous[anchor] = score, anchor - one
+    return room
 
 
 @kernel(inline=True)
@@ -97,7 +122,7 @@ def _link_anchor(sites: Sites, partner: Partner, anchor: int, best: int) -> None
         drift = abs(sites.position[site] - sites.position[earlier_site] - distance)
         if drift > DRIFT + DRIFT_SHARE * distance:
             continue
-        extended = partner.score[earlier] + 1.0 - 0.5 / DRIFT * min(drift, DRIFT)
+        extended = partner.score[earlier] + 1.0 - DRIFT_COST * min(drift, DRIFT)
         if extended > score:
             score, previous = extended, earlier
         if earlier == best:
@@ -112,16 +137,22 @@ def place_unanchored(sites: Sites, partner: Partner, first: int, end: int) -> No
     Known sites are matched first, so that a new one lands in the right order among them.
     """
     for create in (False, True):
-        left, index = -1, first
+        index, complete = first, True
         while index < end:
-            right = index
+            if partner.site[np.uint64(index)] >= 0:
+                index += 1
+                continue
+            left, right = index - 1 if index > first else -1, index
             while right < end and partner.site[right] < 0:
                 right += 1
             for between in range(index, right):
                 position = _interpolate(sites, partner, between, left, right if right < end else -1)
                 token = partner.token[between]
                 partner.site[between] = add_site(sites, token, position) if create else _near(sites, token, position)
-            left, index = right, right + 1
+                complete &= partner.site[between] >= 0
+            index = right
+        if complete:
+            break
 
 
 @kernel(inline=True)

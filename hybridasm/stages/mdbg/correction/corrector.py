@@ -1,13 +1,14 @@
 """Rewrites each read as the minimizers that its pile votes for."""
 
-from collections import deque
 from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
+from hybridasm.runtime.indexing import add_at
 from hybridasm.runtime.kernel import kernel
-from hybridasm.runtime.ragged import batches, kept_offsets, offsets_of
+from hybridasm.runtime.ordering import order_by
+from hybridasm.runtime.ragged import copy_ranges, offsets_of, split_rows
 from hybridasm.runtime.workers import Workers
 from hybridasm.sequence.minimizers import Sketch
 from hybridasm.stages.mdbg.correction.candidates import Candidates, Carriers, find_candidates, index_carriers, release
@@ -35,6 +36,8 @@ class CorrectedReads(NamedTuple):
     """Whether the read itself has the minimizer, so that its position is exact."""
     read: NDArray[np.int64]
     """Per piece, the read that it is from."""
+    sightings: NDArray[np.int32]
+    """Per minimizer, how often the pieces have it."""
 
 
 class _Scratch(NamedTuple):
@@ -58,50 +61,71 @@ class _Output(NamedTuple):
 
 
 def correct_reads(reads: Reads, token_count: int, workers: Workers) -> CorrectedReads:
-    carriers = index_carriers(reads.sketch, token_count)
+    voted, close_votes = _vote_on_reads(reads, token_count, workers)
+    order = order_by(voted.read)
+    parts = split_rows(order, np.diff(voted.sketch.offsets)[order], 8 * BATCH)
+    stable = close_votes < UNSTABLE_SHARE * voted.sightings
+    tokens, positions, sizes, observed = workers.memory.join(workers.map(_keep_stable, parts, voted, stable))
+    return CorrectedReads(
+        Sketch(tokens, positions, offsets_of(sizes)), observed, voted.read[order], voted.sightings * stable
+    )
+
+
+def _vote_on_reads(reads: Reads, token_count: int, workers: Workers) -> tuple[CorrectedReads, NDArray[np.int32]]:
+    """With the number of close votes on each minimizer."""
+    close, held = np.zeros((2, token_count // 2), np.int32)
+
+    def counted(output: tuple[np.ndarray, ...]) -> tuple[np.ndarray, ...]:
+        add_at(close, output[-1] >> 1)
+        add_at(held, output[0] >> 1)
+        return output[:-1]
+
+    carriers = index_carriers(reads.sketch, token_count, workers)
     longest = int(np.diff(reads.sketch.offsets).max(initial=0))
-    parts = batches(reads.sketch.offsets, BATCH) or [(0, 0)]
-    outputs, excess = deque[tuple[np.ndarray, ...]](), np.zeros(token_count // 2)
-    for output in workers.map(_correct_batch, parts, reads, carriers, longest, label="Correcting reads"):
-        np.add.at(excess, output[-1] >> 1, 1.0)
-        np.add.at(excess, output[0] >> 1, -UNSTABLE_SHARE)
-        outputs.append(output[:-1])
-    del carriers
-    columns: list[list[np.ndarray]] = [[] for _ in outputs[0]]
-    while outputs:  # Each part is freed as soon as it is copied.
-        tokens, positions, observed, sizes, sources = outputs.popleft()
-        stable = excess[tokens >> 1] < 0
-        sizes = np.diff(kept_offsets(offsets_of(sizes), stable))
-        for column, part in zip(
-            columns, (tokens[stable], positions[stable], observed[stable], sizes, sources), strict=True
-        ):
-            column.append(part)
-    tokens, positions, observed, sizes, sources = (np.concatenate(columns.pop(0)) for _ in range(len(columns)))
-    return CorrectedReads(Sketch(tokens, positions, offsets_of(sizes)), observed, sources)
+    parts = _overlapping_together(reads.sketch)
+    outputs = workers.map(_correct_batch, parts, reads, carriers, longest, label="Correcting reads")
+    tokens, positions, observed, sizes, sources = workers.memory.join(workers.map(counted, outputs))
+    return CorrectedReads(Sketch(tokens, positions, offsets_of(sizes)), observed, sources, held), close
 
 
-def _correct_batch(part: tuple[int, int], reads: Reads, carriers: Carriers, longest: int) -> tuple[np.ndarray, ...]:
-    offsets = reads.sketch.offsets[part[0] : part[1] + 1]
-    own = int(np.diff(offsets).max(initial=0))
+def _overlapping_together(sketch: Sketch) -> list[NDArray[np.int64]]:
+    """Batches of reads. Those with the same least token follow each other, and find their partners in the cache."""
+    sizes = np.diff(sketch.offsets)
+    reads = np.flatnonzero(sizes)
+    reads = reads[order_by(np.minimum.reduceat(sketch.keys, sketch.offsets[reads]))]
+    return split_rows(reads, sizes[reads], BATCH)
+
+
+def _keep_stable(pieces: NDArray[np.int64], reads: CorrectedReads, stable: NDArray[np.bool_]) -> tuple[np.ndarray, ...]:
+    own = reads.sketch.take(pieces)
+    kept = stable[own.keys >> 1]
+    return *own.keeping(kept).columns, copy_ranges(reads.observed, reads.sketch.offsets[pieces], own.offsets)[kept]
+
+
+def _correct_batch(
+    targets: NDArray[np.int64], reads: Reads, carriers: Carriers, longest: int
+) -> tuple[np.ndarray, ...]:
+    lengths = reads.sketch.offsets[targets + 1] - reads.sketch.offsets[targets]
+    own = int(lengths.max(initial=0))
     sites = Sites.sized(own)
     ballot = Ballot.sized(len(sites.token))
     scratch = _Scratch(
         Candidates.sized(own), sites, Partner.sized(longest), Pile.sized(own), ballot, np.empty(own, bool)
     )
-    room = SITES_PER_MINIMIZER * (offsets[-1] - offsets[0]) + len(sites.token)
+    room = SITES_PER_MINIMIZER * lengths.sum() + len(sites.token)
     dtypes = (np.uint32, np.int32, np.bool_, np.int64, np.int64, np.uint32)
     columns = [np.empty(room, dtype) for dtype in dtypes]
     output = _Output(*columns, np.zeros(3, np.int64))  # type: ignore[call-arg]
-    _correct(reads, part[0], part[1], carriers, scratch, output)
+    _correct(reads, targets, carriers, scratch, output)
     tokens, pieces, close_votes = output.filled
     sizes = (tokens, tokens, tokens, pieces, pieces, close_votes)
     return tuple(column[:size].copy() for column, size in zip(columns, sizes, strict=True))
 
 
 @kernel
-def _correct(reads: Reads, first: int, end: int, carriers: Carriers, scratch: _Scratch, output: _Output) -> None:
+def _correct(reads: Reads, targets: NDArray[np.int64], carriers: Carriers, scratch: _Scratch, output: _Output) -> None:
     candidates, sites, partner, pile, ballot, breaks = scratch
-    for target in range(first, end):
+    for target in targets:
         tokens = reads.sketch.keys[reads.sketch.offsets[target] : reads.sketch.offsets[target + 1]]
         if len(tokens) < MIN_ANCHORS:
             continue

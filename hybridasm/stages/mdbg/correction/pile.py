@@ -9,7 +9,7 @@ from hybridasm.runtime.kernel import kernel
 from hybridasm.sequence.minimizers import Sketch
 from hybridasm.stages.mdbg.correction.candidates import Candidates
 from hybridasm.stages.mdbg.correction.chains import Partner, chain, load_partner, place_unanchored
-from hybridasm.stages.mdbg.correction.sites import Sites, add_site
+from hybridasm.stages.mdbg.correction.sites import Sites, add_site, mark_if_repeated
 
 PILE_DEPTH = 32
 """Reads wanted at each place: enough to see a strain that makes up a fifth of them."""
@@ -68,6 +68,7 @@ def start_pile(reads: Reads, target: int, sites: Sites, pile: Pile) -> int:
     for index in range(own):
         token: int = np.int64(reads.sketch.keys[first + index])  # type: ignore[assignment]
         add_site(sites, token, float(reads.sketch.positions[first + index]))
+        mark_if_repeated(sites, index)
         sites.holders[index], pile.held[index] = 1, index
         pile.depth[index] = pile.spanning[index] = pile.parting[index] = 0
     pile.start[0], pile.end[0], pile.survival[0] = 0, reads.lengths[target], reads.survival[target]
@@ -97,10 +98,9 @@ def gather(reads: Reads, found: Candidates, count: int, sites: Sites, partner: P
         parts_before = sites.position[first_site] - max(start, 0.0) > overhang
         parts_after = min(end, pile.end[0]) - sites.position[last_site] > overhang
         agrees = not (parts_before or parts_after)
-        for site in range(first_site, last_site):
-            pile.spanning[site] += 1
-            pile.depth[site] += agrees
-        pile.depth[last_site] += agrees
+        _raise(pile.spanning[first_site:last_site])
+        if agrees:
+            _raise(pile.depth[first_site : last_site + 1])
         long_chain = sites.position[last_site] - sites.position[first_site] >= MOBILE_ELEMENT
         if parts_before and not parts_after and (long_chain or end >= pile.end[0]):
             pile.parting[max(0, first_site - 1)] += 1
@@ -114,13 +114,19 @@ def gather(reads: Reads, found: Candidates, count: int, sites: Sites, partner: P
 
 
 @kernel(inline=True)
+def _raise(counts: NDArray[np.int64]) -> None:
+    for at in range(len(counts)):
+        counts[at] += 1
+
+
+@kernel(inline=True)
 def _is_shallow(pile: Pile, first: int, last: int) -> bool:
     """Whether the pile wants reads in this stretch. The target's very ends are never as deep as the rest."""
     margin = min(MIN_ANCHORS, pile.offsets[1] // 4)
-    shallowest = PILE_DEPTH
-    for depth in pile.depth[max(first, margin) : min(last + 1, pile.offsets[1] - margin)]:
-        shallowest = min(shallowest, depth)
-    return shallowest < PILE_DEPTH
+    depth, shallow = pile.depth[max(first, margin) : min(last + 1, pile.offsets[1] - margin)], 0
+    for at in range(len(depth)):
+        shallow += depth[at] < PILE_DEPTH
+    return shallow > 0
 
 
 @kernel(inline=True)
@@ -136,10 +142,12 @@ def _admit(sites: Sites, partner: Partner, size: int, first: int, last: int, pil
     if filled + last + 1 - first > len(pile.held):
         return False
     place_unanchored(sites, partner, first, last + 1)
-    for site in partner.site[first : last + 1]:
+    placed = partner.site[first : last + 1]
+    for at in range(len(placed)):
+        site = placed[at]
         if site >= 0:
-            sites.holders[site] += 1
-            pile.held[filled] = site
+            sites.holders[np.uint64(site)] += 1
+            pile.held[np.uint64(filled)] = site
             filled += 1
     pile.offsets[member + 1] = filled
     return True

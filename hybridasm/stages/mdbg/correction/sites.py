@@ -19,6 +19,8 @@ class Sites(NamedTuple):
     """In the target's bases; interpolated where it lacks the minimizer."""
     holders: NDArray[np.int64]
     """How many reads of the pile have the minimizer here."""
+    repeated: NDArray[np.bool_]
+    """For the target's own: whether it has the minimizer elsewhere too."""
     next_site: NDArray[np.int64]
     head: NDArray[np.int64]
     used: NDArray[np.int64]
@@ -29,13 +31,13 @@ class Sites(NamedTuple):
         room = SITES_PER_MINIMIZER * longest + 256
         token, holders, next_site = (np.zeros(room, np.int64) for _ in range(3))
         head = np.full(1 << max(12, (4 * longest).bit_length()), -1)
-        return cls(token, np.zeros(room), holders, next_site, head, np.zeros(1, np.int64))
+        return cls(token, np.zeros(room), holders, np.zeros(room, bool), next_site, head, np.zeros(1, np.int64))
 
 
 @kernel(inline=True)
 def first_site(sites: Sites, token: int) -> int:
     """The start of a list, linked by `next_site` and ended by -1, that includes all sites of this token."""
-    return sites.head[token & (len(sites.head) - 1)]
+    return sites.head[np.uint64(token & (len(sites.head) - 1))]
 
 
 @kernel(inline=True)
@@ -49,6 +51,17 @@ def add_site(sites: Sites, token: int, position: float) -> int:
     sites.head[token & (len(sites.head) - 1)] = site
     sites.used[0] += 1
     return site
+
+
+@kernel(inline=True)
+def mark_if_repeated(sites: Sites, site: int) -> None:
+    """For the latest site, and the earlier ones of its token."""
+    sites.repeated[site], other = False, sites.next_site[site]
+    while other >= 0:
+        if sites.token[other] == sites.token[site]:
+            sites.repeated[site] = sites.repeated[other] = True
+            break
+        other = sites.next_site[other]
 
 
 @kernel(inline=True)

@@ -5,8 +5,9 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from hybridasm.assembly import Assembly, Circular
+from hybridasm.assembly import Circular
 from hybridasm.runtime.kernel import kernel
+from hybridasm.runtime.ordering import order_by
 from hybridasm.sequence.bases import Sequences, unknown_runs
 
 SHIFT = 36
@@ -33,13 +34,20 @@ class Spans(NamedTuple):
 
     @classmethod
     def of(cls, lows: NDArray[np.int64], highs: NDArray[np.int64]) -> "Spans":
-        order = np.argsort(lows, kind="stable")
+        order = order_by(lows)
         return cls(lows[order], highs[order], np.maximum.accumulate(highs[order]))
 
     @classmethod
-    def around(cls, assembly: Assembly, contig: np.ndarray, start: np.ndarray, end: np.ndarray) -> "Spans":
+    def around(
+        cls,
+        lengths: NDArray[np.int64],
+        circular: NDArray[np.int8],
+        contig: np.ndarray,
+        start: np.ndarray,
+        end: np.ndarray,
+    ) -> "Spans":
         """On a circle each is also there a lap earlier and a lap later, so that the join is a place like any other."""
-        closed, lap = assembly.circular[contig] != Circular.NO, assembly.sequences.lengths[contig]
+        closed, lap = circular[contig] != Circular.NO, lengths[contig]
         ends = np.array([on_axis(contig, start), on_axis(contig, end)]) - closed * (start // lap * lap)
         return cls.of(*np.hstack([ends, (ends - lap)[:, closed], (ends + lap)[:, closed]]))
 
