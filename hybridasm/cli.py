@@ -130,11 +130,13 @@ _read_options = _together(
 _machine_options = _together(
     _threads_option,
     click.option(
-        "--memory", type=float, metavar="GB", help="Gigabytes to aim for. Default: what this process may use."
+        "--memory", type=float, metavar="GB", help="Gigabytes to keep within. Default: what this process may use."
     ),
     click.option("--scheduler", metavar="ADDRESS", help="A Dask scheduler whose workers see the same files."),
     click.option(
-        "--tmp-dir", metavar="FOLDER", help="Where to keep the packed reads. Default: work/ in the output folder."
+        "--tmp-dir",
+        metavar="FOLDER",
+        help="For the bulky working files. Default: work/ in the output folder.",
     ),
     click.option("--keep-work", is_flag=True, help="Keep the checkpoints after a successful run."),
 )

@@ -8,18 +8,15 @@ Whichever of these a run ends with is checked against the reads. An evaluation i
 """
 
 from collections.abc import Callable
-from dataclasses import replace
 from pathlib import Path
 from typing import Any, NamedTuple, TypeVar
 
 import numpy as np
 
-from hybridasm.assembly import NO_BIN, Assembly, Flag
+from hybridasm import steps
+from hybridasm.assembly import NO_BIN, Assembly
 from hybridasm.findings import Findings, StageCost
-from hybridasm.genomes import Genomes, Rescued
-from hybridasm.joining.circles import prove_circles
-from hybridasm.joining.depths import Depths
-from hybridasm.joining.evidence import log_inserts
+from hybridasm.genomes import Genomes
 from hybridasm.joining.survey import Reads, Surveyor
 from hybridasm.reads.kinds import Library, ReadFile
 from hybridasm.reads.screening import ingest_usable
@@ -30,25 +27,15 @@ from hybridasm.runtime.checkpoints import Checkpoints, Stage, file_identity
 from hybridasm.runtime.output_folder import Writer
 from hybridasm.runtime.workers import Workers
 from hybridasm.settings import Settings
-from hybridasm.stages.binning.binner import bin_contigs
-from hybridasm.stages.binning.genomes import gather_genomes, origins_of
 from hybridasm.stages.dbg.assembler import ShortGraph, build_graph, disentangle
 from hybridasm.stages.mdbg.assembler import assemble_draft
 from hybridasm.stages.mdbg.survey import SketchedReads, sketch_reads
 from hybridasm.stages.polish.long_reads import polish
-from hybridasm.stages.polish.short_reads import polish_with_short_reads
-from hybridasm.stages.quality.faults import doubt_circles, judge_circles, mend
-from hybridasm.stages.quality.given import Judged, read_judged
-from hybridasm.stages.quality.measures import measure, with_genomes
-from hybridasm.stages.quality.ribosomal import measure_ribosomal
+from hybridasm.stages.quality.given import read_judged
 from hybridasm.stages.report.names import Named
 from hybridasm.stages.report.outputs import assembly_of, evaluation_writers, output_writers
 from hybridasm.stages.report.statistics import Totals
-from hybridasm.stages.scaffold.collapse import collapse_strains
-from hybridasm.stages.scaffold.edges import correct_edges
-from hybridasm.stages.scaffold.given import Given, read_given
-from hybridasm.stages.scaffold.merging import merge_contigs
-from hybridasm.stages.scaffold.scaffolder import scaffold, scaffold_in_bins
+from hybridasm.stages.scaffold.given import read_given
 
 Value = TypeVar("Value", Assembly, Genomes, Ribosomal, Findings)
 
@@ -74,16 +61,6 @@ class _Sources(NamedTuple):
     graph: Stage[ShortGraph] | None
 
 
-class _Context(NamedTuple):
-    """Their values, and the tools of a run."""
-
-    reads: Reads
-    graph: ShortGraph | None
-    settings: Settings
-    surveyor: Surveyor
-    workers: Workers
-
-
 class _Planner:
     """Declares the stages that draw on all of a run's reads."""
 
@@ -96,13 +73,13 @@ class _Planner:
     ) -> Stage[Value]:
         def compute(short: Any, long: Any, sketched: Any, graph: Any, *values: Any) -> Value:
             reads = Reads(short, long, sketched and sketched.sketch, sketched and sketched.scheme)
-            return work(_Context(reads, graph, *self._tools), *values)
+            return work(steps.Run(reads, graph, *self._tools), *values)
 
         needs = [*self.sources, *after]
         return self._checkpoints.stage(name, compute, needs=needs, options=options, describe=_describe)
 
     def check(self, result: Stage[Any]) -> Stage[Findings]:
-        return self.stage("check", _check, [result, self.stage("16S", _find_otus, [result])])
+        return self.stage("check", steps.check, [result, self.stage("16S", steps.find_otus, [result])])
 
 
 def plan(settings: Settings, checkpoints: Checkpoints, workers: Workers) -> Plan:
@@ -118,7 +95,7 @@ def plan(settings: Settings, checkpoints: Checkpoints, workers: Workers) -> Plan
             options=[file and file_identity(file) for file in (path, settings.bins)],
             describe=lambda given: _describe(given.assembly),
         )
-        contigs = stage("contigs", _improve, [given], edge_ratio)
+        contigs = stage("contigs", steps.improve, [given], edge_ratio)
     elif sources.short:
         from_long = _plan_long_contigs(sources, settings, checkpoints, workers) if sources.long else None
         from_short = checkpoints.stage(
@@ -128,17 +105,15 @@ def plan(settings: Settings, checkpoints: Checkpoints, workers: Workers) -> Plan
             options=settings.short,
             describe=_describe,
         )
-        contigs = stage("contigs", _combine, [from_long, from_short], edge_ratio)
+        contigs = stage("contigs", steps.combine, [from_long, from_short], edge_ratio)
     else:
         contigs = _plan_long_contigs(sources, settings, checkpoints, workers)
-    scaffolds = stage("scaffolds", _scaffold, [contigs], settings.scaffolds)
+    scaffolds = stage("scaffolds", steps.join, [contigs], settings.scaffolds)
     if settings.collapse_strains:
         before = contigs if settings.stop_after == "contigs" else scaffolds
-        contigs = scaffolds = stage(
-            "one strain", lambda run, strains: _measure(run, collapse_strains(strains)), [before]
-        )
+        contigs = scaffolds = stage("one strain", steps.keep_one_strain, [before])
     samples = _plan_stores("depth ", settings.depth_libraries, settings.depth_files, False, checkpoints, workers)
-    bins = stage("bins", _bin, [scaffolds, *samples], (settings.binning, settings.depth_columns))
+    bins = stage("bins", steps.bin_and_join, [scaffolds, *samples], (settings.binning, settings.depth_columns))
 
     stops: dict[str | None, Stage[Any]] = {"contigs": contigs, "scaffolds": scaffolds, "bins": bins, None: bins}
     result = stops[settings.stop_after]
@@ -146,7 +121,8 @@ def plan(settings: Settings, checkpoints: Checkpoints, workers: Workers) -> Plan
     check.let_go_on_the_way([result, given, sources.sketched])
 
     def writers(costs: list[StageCost], command: str) -> dict[str, Writer]:
-        return output_writers(result.value, given.value.bin_names if given else [], check.value, costs, command)
+        named = Named.of(assembly_of(result.value), given.value.bin_names if given else [], workers)
+        return output_writers(named, result.value, check.value, costs, command)
 
     return Plan([stage for stage in inputs if stage], result, check, writers, lambda: _why_empty(sources, settings))
 
@@ -160,7 +136,7 @@ def _plan_evaluation(path: Path, settings: Settings, checkpoints: Checkpoints, w
         describe=lambda given: f"{len(given.names):,} sequences, {len(given.assembly.sequences.codes):,} bases",
     )
     samples = _plan_stores("depth ", settings.depth_libraries, settings.depth_files, False, checkpoints, workers)
-    placed = planner.stage("depth", _place, [given, *samples], settings.depth_columns)
+    placed = planner.stage("depth", steps.place, [given, *samples], settings.depth_columns)
     inputs, check = [given, planner.sources.short, planner.sources.long, *samples], planner.check(placed)
 
     def writers(costs: list[StageCost], command: str) -> dict[str, Writer]:
@@ -232,91 +208,6 @@ def _plan_long_contigs(
         needs=[sources.long, sources.sketched, draft],
         describe=_describe,
     )
-
-
-def _combine(run: _Context, long: Assembly | None, short: Assembly) -> Assembly:
-    contigs = _correct_edges(run, short)
-    if long:
-        contigs = merge_contigs(_correct_edges(run, _polish(run, long)), contigs, run.workers)
-    return _measure(run, contigs)
-
-
-def _correct_edges(run: _Context, assembly: Assembly) -> Assembly:
-    ratio = run.settings.scaffolds.edge_depth_ratio
-    return correct_edges(assembly, run.graph.kmers, ratio, run.workers) if run.graph else assembly
-
-
-def _improve(run: _Context, given: Given) -> Assembly:
-    contigs = _correct_edges(run, _polish(run, given.assembly))
-    log_inserts(run.surveyor.survey(contigs, run.reads).libraries)
-    return _measure(run, contigs)
-
-
-def _scaffold(run: _Context, contigs: Assembly) -> Assembly:
-    """What the reads contradict is cut first, so that scaffolding can join the pieces as the reads have them."""
-    contigs = _mend(run, contigs)
-    survey, kmers = run.surveyor.survey(contigs, run.reads), run.graph and run.graph.kmers
-    scaffolds = _finish(run, contigs, scaffold(contigs, survey, kmers, run.settings.scaffolds, run.workers))
-    return scaffolds if scaffolds.sequences is contigs.sequences else _mend(run, scaffolds)
-
-
-def _mend(run: _Context, assembly: Assembly) -> Assembly:
-    mended = mend(assembly, run.surveyor.survey(assembly, run.reads), run.workers)
-    return mended if mended.sequences is assembly.sequences else _measure(run, mended)
-
-
-def _bin(run: _Context, assembly: Assembly, short: ReadStore | None, long: ReadStore | None) -> Genomes:
-    settings, kmers = run.settings, run.graph and run.graph.kmers
-    other_samples = Surveyor(run.workers)
-
-    def depths() -> Depths:
-        others = [other_samples.survey(assembly, Reads(short, long))] if short or long else []
-        return Depths.of([run.surveyor.survey(assembly, run.reads), *others], settings.depth_columns)
-
-    if not settings.bins:
-        assembly = replace(assembly, bins=bin_contigs(assembly, depths(), settings.binning.min_bin_size, run.workers))
-    if not settings.binning.no_rescaffold:
-        survey = run.surveyor.survey(assembly, run.reads)
-        assembly = _finish(run, assembly, scaffold_in_bins(assembly, survey, kmers, settings.scaffolds, run.workers))
-    return gather_genomes(assembly, depths(), settings.binning, bool(settings.bins), run.workers)
-
-
-def _place(run: _Context, given: Judged, short: ReadStore | None, long: ReadStore | None) -> Genomes:
-    survey = run.surveyor.survey(given.assembly, run.reads)
-    log_inserts(survey.libraries)
-    others = [Surveyor(run.workers).survey(given.assembly, Reads(short, long))] if short or long else []
-    assembly = judge_circles(replace(given.assembly, depth=survey.depth), survey)
-    depths = Depths.of([survey, *others], run.settings.depth_columns)
-    return Genomes(assembly, depths, origins_of(assembly, 0), Rescued.of([]))
-
-
-def _find_otus(run: _Context, result: Assembly | Genomes) -> Ribosomal:
-    return measure_ribosomal(with_genomes(assembly_of(result)), run.reads, run.workers)
-
-
-def _check(run: _Context, result: Assembly | Genomes, ribosomal: Ribosomal) -> Findings:
-    """Copies of repeats would only share their original's reads, so the last survey, which is without them, serves."""
-    assembly = assembly_of(result)
-    is_copy = assembly.flags & Flag.REPEAT_COPY != 0
-    own = assembly.take(np.flatnonzero(~is_copy)) if is_copy.any() else assembly
-    return measure(assembly, own, run.surveyor.survey(own, run.reads), ribosomal, run.workers)
-
-
-def _finish(run: _Context, contigs: Assembly, scaffolds: Assembly) -> Assembly:
-    if scaffolds.sequences is contigs.sequences:
-        return scaffolds
-    return _measure(run, _polish(run, scaffolds) if run.reads.long else scaffolds)
-
-
-def _polish(run: _Context, assembly: Assembly) -> Assembly:
-    if not (run.graph and run.reads.short):
-        return assembly
-    return polish_with_short_reads(assembly, run.graph.kmers, run.reads.short, run.workers)
-
-
-def _measure(run: _Context, assembly: Assembly) -> Assembly:
-    survey = run.surveyor.survey(assembly, run.reads)
-    return doubt_circles(prove_circles(replace(assembly, depth=survey.depth), survey), survey)
 
 
 def _why_empty(sources: _Sources, settings: Settings) -> str:

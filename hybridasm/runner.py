@@ -20,7 +20,7 @@ from hybridasm.runtime.checkpoints import Checkpoints
 from hybridasm.runtime.cluster import Cluster
 from hybridasm.runtime.errors import UsageError
 from hybridasm.runtime.log import logging_to_console, logging_to_file
-from hybridasm.runtime.memory import Memory
+from hybridasm.runtime.memory import limited
 from hybridasm.runtime.output_folder import OutputFolder
 from hybridasm.runtime.progress import progress_bar
 from hybridasm.runtime.resources import Meter, available_memory, available_threads
@@ -50,8 +50,8 @@ def run(settings: Settings, command: str, outcome: type[Outcome]) -> Outcome:
         log.debug("Command: %s", command)
         log.debug("In %s, with Python %s: %r", Path.cwd(), platform.python_version(), settings)
         limit = int(settings.memory * GB) if settings.memory else available_memory()
-        checkpoints = Checkpoints(out.work, settings.tmp_dir, limit)
-        with Meter() as meter, _workers(settings, threads, checkpoints.memory, out.work) as workers:
+        checkpoints = Checkpoints(out.work, settings.tmp_dir)
+        with Meter() as meter, limited(limit, checkpoints.bulk), _workers(settings, threads, out.work) as workers:
             counts = _complete(plan(settings, checkpoints, workers), settings, out, command)
         if not settings.keep_work:
             checkpoints.remove()
@@ -64,14 +64,9 @@ def run(settings: Settings, command: str, outcome: type[Outcome]) -> Outcome:
 
 
 @contextmanager
-def _workers(settings: Settings, threads: int, memory: Memory, work: Path) -> Iterator[Workers]:
+def _workers(settings: Settings, threads: int, work: Path) -> Iterator[Workers]:
     cluster = Cluster(settings.scheduler, work / "jobs") if settings.scheduler else nullcontext()
-    with (
-        memory,
-        cluster as elsewhere,
-        progress_bar() as report,
-        Workers(threads, report, memory, elsewhere) as workers,
-    ):
+    with cluster as elsewhere, progress_bar() as report, Workers(threads, report, elsewhere) as workers:
         yield workers
 
 

@@ -14,9 +14,14 @@ from hybridasm.assembly import Assembly, Circular, Flag
 from hybridasm.cli import main
 from hybridasm.findings import Fault, Faults
 from hybridasm.joining.spans import Spans
+from hybridasm.joining.survey import Reads, survey_reads
 from hybridasm.mock.community import Replicon
+from hybridasm.reads.ingest import ingest
+from hybridasm.reads.kinds import Kind, Library, ReadFile
+from hybridasm.reads.short_ingest import ingest_short
 from hybridasm.sequence.bases import Sequences, decode, reverse_complement
 from hybridasm.stages.quality.given import CIRCULAR
+from hybridasm.stages.quality.loops import find_loops
 from hybridasm.stages.quality.multimers import trim_multimers
 from hybridasm.stages.report.names import Named
 
@@ -163,7 +168,7 @@ def test_a_multimer_is_trimmed_to_one_copy():
 def test_sites_follow_flips_and_rotations():
     contigs = Sequences.of(random_genome(100 + seed % 5, seed) for seed in range(40))
     assembly = replace(Assembly.of(contigs), circular=np.resize(np.int8([Circular.NO, Circular.YES]), 40))
-    named, rows = Named.of(assembly, []), np.arange(40)
+    named, rows = Named.of(assembly, [], WORKERS), np.arange(40)
     sites = named.sites(Faults(rows, 0 * rows + 10, 0 * rows + 70, 0 * rows + Fault.UNCOVERED, rows))
     for contig, start, end, _, row in zip(*sites, strict=True):
         own = contigs.at(row)[10:70]
@@ -198,3 +203,19 @@ def test_a_circle_under_a_kilobase_is_never_proven(tmp_path):
     result = evaluate(tmp_path, {"unit circular=yes": unit}, pe=reads)
     (row,) = table(result.table)
     assert row["circular"] == "possible" and int(row["join_reads"]) >= 2
+
+
+@pytest.mark.parametrize(("repeat", "proven"), [(40_000, False), (3000, True)])
+@pytest.mark.parametrize("kinds", [["hifi"], ["ont", "pe"]])
+def test_a_circle_is_proven_only_if_a_read_spans_what_it_shares(tmp_path, repeat, proven, kinds):
+    shared, one, other = (random_genome(length, length) for length in (repeat, 25_000, 26_000))
+    loop = np.append(shared, one)
+    replicons = [Replicon("loop", loop, 25), Replicon("other", np.append(shared, other), 25)]
+    reads = {kind: write_reads(tmp_path / kind, replicons, kind).reads for kind in kinds}
+    short = ingest_short([Library(tuple(reads["pe"]), Kind.PE)], tmp_path / "short", WORKERS) if "pe" in kinds else None
+    long = ingest([ReadFile(*reads[kinds[0]], Kind[kinds[0].upper()])], tmp_path / "long", WORKERS)
+    # With short reads the repeat is assembled once, and only its depth shows it.
+    assembly = Assembly.of(Sequences.of([loop, other if short else replicons[1].codes]))
+    assembly = replace(assembly, circular=np.int8([Circular.YES, Circular.NO]))
+    loops = find_loops(assembly, survey_reads(assembly, Reads(short, long), WORKERS))
+    assert loops.tolist() == ([] if proven else [0])

@@ -6,6 +6,7 @@ from itertools import product
 import numpy as np
 import pytest
 from short_reads import bases, both_strands, canonical, flipped, mutated, packed, unpacked
+from threads import WORKERS
 
 from hybridasm.assembly import Assembly, Circular, Flag, Links, Places
 from hybridasm.joining.building import MIN_GAP, build_scaffolds, leave_open
@@ -94,7 +95,7 @@ def test_a_scaffold_has_the_same_bases_and_places_on_any_strands(turns):
     filling = Fills(np.array([1]), np.array([5]), np.array([7]), packed([GENOME[595:647]]))
     scaffold = build_scaffolds(assembly, joins, gaps, leave_open(gaps, Fills.join([filling, merged(gaps)])))
     assert spelt(scaffold) == [canonical(GENOME[:900] + "N" * 100 + GENOME[1000:1200])]
-    assert around_places(scaffold) == around_places(arrange_and_track(scaffold)[0]) == around_places(assembly)
+    assert around_places(scaffold) == around_places(arrange_and_track(scaffold, WORKERS)[0]) == around_places(assembly)
 
 
 @pytest.mark.parametrize(("gap", "error", "trim"), [(0, 3, 0), (-40, 0, 20), (-40, 30, 0)])
@@ -114,7 +115,7 @@ def test_a_scaffold_has_its_contigs_depth_and_flags_and_the_links_of_its_free_en
     assembly = assembly_of(GENOME[:300], GENOME[280:380], GENOME[360:800], links=[(0, 4, 0), (2, 4, 20)])
     assembly = replace(assembly, depth=np.array([10.0, 30, 7]), flags=np.array([Flag.EDGE_CUT, Flag.REPEAT_CUT, 0]))
     joins, gaps = gaps_in(assembly, (0, 3, -20))
-    scaffolds = arrange_and_track(build_scaffolds(assembly, joins, gaps, merged(gaps)))[0]
+    scaffolds = arrange_and_track(build_scaffolds(assembly, joins, gaps, merged(gaps)), WORKERS)[0]
     assert (scaffolds.depth.tolist(), scaffolds.flags.tolist()) == ([7, 15], [0, Flag.EDGE_CUT | Flag.REPEAT_CUT])
     ((source, target, overlap),), strands = np.array(scaffolds.links).T, both_strands(unpacked(scaffolds.sequences))
     assert overlap == 20 and strands[source][-20:] == strands[target][:20]
@@ -127,7 +128,7 @@ def test_a_closed_circle_holds_one_copy_and_its_places_follow_its_rotation(seed)
     joins, gaps = gaps_in(assembly, (0, 1, -80))
     circle = build_scaffolds(assembly, joins, gaps, merged(gaps))
     assert (circle.circular.tolist(), circle.join_reads.tolist()) == ([Circular.POSSIBLE], [4])
-    rotated = arrange_and_track(replace(circle, circular=np.array([Circular.YES], np.int8)))[0]
+    rotated = arrange_and_track(replace(circle, circular=np.array([Circular.YES], np.int8)), WORKERS)[0]
     (text,) = unpacked(rotated.sequences)
     assert len(text) == 1500 and any(text in 2 * strand for strand in both_strands([plasmid]))
     assert around_places(rotated) == around_places(assembly)

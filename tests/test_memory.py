@@ -10,7 +10,7 @@ from modes import outputs, shared_sample
 from hybridasm.cli import main
 from hybridasm.runtime import memory
 from hybridasm.runtime.ahead import drawn_ahead
-from hybridasm.runtime.memory import Memory
+from hybridasm.runtime.memory import Budget, limited
 from hybridasm.runtime.resources import resident_bytes
 
 
@@ -20,43 +20,47 @@ def is_mapped(array):
     return isinstance(array, memoryview) and isinstance(array.obj, mmap.mmap)
 
 
-@pytest.mark.parametrize("limit", [None, 40_000])
+@pytest.mark.parametrize("limit", [10**12, 40_000])
 def test_only_the_large_columns_go_to_files_and_all_keep_their_values(tmp_path, limit):
     parts = [
         (np.arange(size, dtype=np.int32), np.full((size, 2), size), np.ones(1, bool)) for size in (0, 3, 400, 0, 9)
     ]
-    columns = Memory(limit, tmp_path).join(iter(parts))
+    with limited(limit, tmp_path):
+        columns = memory.join(iter(parts))
     for column, pieces in zip(columns, zip(*parts, strict=True), strict=True):
         assert column.dtype == pieces[0].dtype and np.array_equal(column, np.concatenate(pieces))
-    assert list(map(is_mapped, columns)) == [bool(limit), bool(limit), False]
+    assert list(map(is_mapped, columns)) == [limit < 10**6, limit < 10**6, False]
     assert not list(tmp_path.iterdir())
 
 
 @pytest.mark.skipif(sys.platform != "linux", reason="only Linux tells the resident size")
 def test_pages_that_are_given_back_keep_what_was_written(tmp_path):
-    limited = Memory(10**6, tmp_path)
-    values = limited.empty(10**7, np.int64)
+    with limited(10**6, tmp_path) as budget:
+        values = memory.empty(10**7, np.int64)
     values[:] = 7
     before = resident_bytes()
-    limited.release()
+    budget.release()
     assert before - resident_bytes() > 0.8 * values.nbytes
     assert values.sum() == 7 * len(values)
 
 
 def test_changing_a_loaded_array_leaves_its_file_alone(tmp_path):
     np.arange(5000).tofile(tmp_path / "saved")
-    loaded = Memory(1000, tmp_path).load(tmp_path / "saved", np.int64)
+    with limited(1000, tmp_path):
+        loaded = memory.load(tmp_path / "saved", np.int64)
     loaded += 1
     assert is_mapped(loaded) and np.array_equal(loaded - 1, np.fromfile(tmp_path / "saved", np.int64))
 
 
 @pytest.mark.parametrize("mode", ["hifi", "mate pairs"])
 def test_a_run_from_files_gives_the_same_bytes(tmp_path_factory, tmp_path, monkeypatch, mode):
-    sample, mapped, sizes = shared_sample(tmp_path_factory.getbasetemp()), Memory.mapped, []
+    sample, mapped, sizes = shared_sample(tmp_path_factory.getbasetemp()), Budget.mapped, []
     expected = sample.expected(mode)
-    monkeypatch.setattr(memory, "LARGE_SHARE", 1e-6)
-    monkeypatch.setattr(Memory, "mapped", lambda *given: sizes.append(given[1].tell()) or mapped(*given))
-    assert main([*sample.command(mode, tmp_path), "--memory", "0.1"]) == 0
+    monkeypatch.setattr(memory, "LARGE_SHARE", 2e-7)
+    monkeypatch.setattr(memory, "PRESSED_SHARE", 0.0)
+    monkeypatch.setattr(memory, "WORKING_SHARE", 0.0)
+    monkeypatch.setattr(Budget, "mapped", lambda *given: sizes.append(given[1].tell()) or mapped(*given))
+    assert main([*sample.command(mode, tmp_path), "--memory", "0.5"]) == 0
     assert len(sizes) > 20
     assert outputs(tmp_path) == expected
 

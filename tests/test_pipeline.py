@@ -13,7 +13,7 @@ import numpy as np
 import pytest
 
 import hybridasm
-from hybridasm import pipeline
+from hybridasm import pipeline, steps
 from hybridasm.assembly import Assembly
 from hybridasm.cli import assemble as assemble_command
 from hybridasm.cli import evaluate as evaluate_command
@@ -95,10 +95,10 @@ def stages(tmp_path, monkeypatch):
     Path("reads.fa").write_text(">r\nAACCA\n>r\nACGGTCA\n")
     stages = Stages()
     for name in ALL_STAGES:
-        monkeypatch.setattr(pipeline, name, stages.watch(name))
+        monkeypatch.setattr(pipeline if hasattr(pipeline, name) else steps, name, stages.watch(name))
     monkeypatch.setattr(pipeline, "ReadStore", Store)
     monkeypatch.setattr(pipeline, "Surveyor", lambda workers: SimpleNamespace(survey=lambda *_: None))
-    monkeypatch.setattr(pipeline, "mend", stages.polish)
+    monkeypatch.setattr(steps, "mend", stages.polish)
     monkeypatch.setattr(report_outputs, "report_writers", stages.report_writers)
     return stages
 

@@ -5,6 +5,7 @@ from dataclasses import replace
 
 import numpy as np
 import pytest
+from threads import WORKERS
 
 from hybridasm.assembly import Assembly, Candidates, Circular, Flag, Links, Places, Verdict
 from hybridasm.findings import Faults
@@ -25,7 +26,7 @@ def assembly_of(texts, links=(), **columns):
 
 def written(assembly):
     texts = {}
-    for name, write in assembly_writers(Named.of(assembly, []), Faults.none()).items():
+    for name, write in assembly_writers(Named.of(assembly, [], WORKERS), Faults.none()).items():
         write(file := io.BytesIO())
         texts[name] = file.getvalue().decode()
     return texts
@@ -123,7 +124,7 @@ def test_totals():
 
 def test_a_circle_has_one_link_however_the_graph_lists_it():
     assembly = assembly_of(["ACGGA", "AAC"], links=[(1, 1, 0), (0, 2, 1)], circular=[Circular.YES, Circular.NO])
-    assert np.array(arrange_and_track(assembly)[0].links).T.tolist() == [[0, 0, 0]]
+    assert np.array(arrange_and_track(assembly, WORKERS)[0].links).T.tolist() == [[0, 0, 0]]
 
 
 @pytest.mark.parametrize("seed", range(5))
@@ -142,7 +143,7 @@ def test_outputs_do_not_depend_on_order_or_strand(seed):
     assert written(mixed) == written(plain)
     assert decode(plain.sequences.codes) == "".join(texts)
 
-    arranged = arrange_and_track(mixed)[0]
+    arranged = arrange_and_track(mixed, WORKERS)[0]
     found = [decode(arranged.sequences.at(index)) for index in range(len(arranged))]
     assert found == sorted((min(text, flip(text)) for text in texts), key=lambda text: (-len(text), text))
     strands = [strand for text in found for strand in (text, flip(text))]

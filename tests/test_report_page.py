@@ -11,6 +11,7 @@ from pathlib import Path
 import numpy as np
 import pytest
 from communities import random_genome
+from threads import WORKERS
 
 from hybridasm.assembly import NO_BIN, Assembly, Candidates, Places, Verdict
 from hybridasm.findings import Fault, Faults, Findings, LibraryFigures, MissingPeak, Quality, Spectrum, StageCost
@@ -102,7 +103,7 @@ def odd_page(small):
 
 
 def test_the_figures_follow_contigs_to_their_new_names(small):
-    page, figures, multiqc = reports(Named.of(small, []), findings_of(small))
+    page, figures, multiqc = reports(Named.of(small, [], WORKERS), findings_of(small))
     assert figures["schema"] == 1
     assert [(g["name"], g["size"], g["rrna_16s"]) for g in figures["genomes"]] == [("bin1", 600, 0), ("bin2", 300, 2)]
     assert [figures["assembly"]["nx"][x] for x in (0, 60, 61, 90, 91, 100)] == [600, 600, 300, 300, 100, 100]
@@ -124,7 +125,7 @@ def test_every_key_is_documented(small):
         return set().union(*map(keys, value)) if isinstance(value, list) else set()
 
     documented = set(re.findall(r"`(\w+)`", (Path(__file__).parent.parent / "docs" / "report.md").read_text()))
-    assert not keys(reports(Named.of(small, []), findings_of(small))[1]) - documented
+    assert not keys(reports(Named.of(small, [], WORKERS), findings_of(small))[1]) - documented
 
 
 def test_names_stay_text(odd_page):
@@ -139,7 +140,7 @@ def test_an_empty_assembly_has_a_report(small):
     findings = findings_of(assembly)._replace(
         spectrum=Spectrum(31, 64, none[:, 0], none, none), ribosomal=Ribosomal.without_otus(Genes.none(), "No reads.")
     )
-    page, figures, _ = reports(Named.of(assembly, []), findings)
+    page, figures, _ = reports(Named.of(assembly, [], WORKERS), findings)
     assert "No genome was recovered." in page and "No reads." in page
     assert figures["genomes"] == []
 

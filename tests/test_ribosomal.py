@@ -1,3 +1,4 @@
+import gzip
 from dataclasses import replace
 from pathlib import Path
 
@@ -5,6 +6,7 @@ import mappy
 import numpy as np
 import pytest
 from communities import mutate, random_genome
+from pyhmmer import easel, plan7
 from read_files import fastq, store_of
 
 from hybridasm.assembly import NO_BIN, Assembly
@@ -17,7 +19,7 @@ from hybridasm.sequence.bases import Sequences, decode, encode, reverse_compleme
 from hybridasm.stages.quality import ribosomal_genes
 from hybridasm.stages.quality.otus import cluster
 from hybridasm.stages.quality.ribosomal import measure_ribosomal
-from hybridasm.stages.quality.ribosomal_models import model_consensus
+from hybridasm.stages.quality.ribosomal_models import model_consensus, search_gene
 
 FLANK = 1000
 
@@ -68,6 +70,23 @@ def test_genes_are_found_on_both_strands_and_fragments_are_not():
     assert genes.contig.tolist() == [1, 2, 4, 4]
     assert np.allclose(genes.start, [FLANK, FLANK, FLANK, 3 * FLANK + len(SISTER)], atol=12)
     assert np.allclose(genes.end - genes.start, [len(COLI), len(ARCHAEON), len(SISTER), len(SISTER)], atol=20)
+
+
+@pytest.mark.parametrize(
+    ("gene", "number"), [(COLI, 0), (AUREUS, 0), (mutate(AUREUS, 0.1, 1), 0), (ARCHAEON, 1), (COLI[:1300], 0)]
+)
+def test_the_search_finds_the_ends_that_hmmer_does(gene, number):
+    with gzip.open(Path(ribosomal_genes.__file__).with_name("ribosomal_models.hmm.gz")) as text:
+        model, codes = list(plan7.HMMFile(text))[number], flanked(gene, 1)[800:-700]
+    assert decode(model_consensus().at(number)) == model.consensus.upper().replace("U", "T")
+    target = easel.DigitalSequenceBlock(
+        model.alphabet, [easel.TextSequence(sequence=decode(codes)).digitize(model.alphabet)]
+    )
+    found = (
+        plan7.LongTargetsPipeline(model.alphabet, strand="watson").search_hmm(model, target)[0].best_domain.alignment
+    )
+    ends = found.target_from - found.hmm_from, found.target_to + model.M - found.hmm_to
+    assert search_gene(codes, number) == (pytest.approx(ends, abs=3) if model.M - found.hmm_to < 100 else None)
 
 
 def test_a_gene_with_an_intron_is_found_beside_one_without():

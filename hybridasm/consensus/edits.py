@@ -51,7 +51,7 @@ def apply_edits(contigs: Sequences, edits: Edits) -> Sequences:
     edits = _without_overlaps(contigs, edits)
     contig, start, end, source_start, source_end = _split_at_joins(contigs, edits)
     start, end = start + contigs.offsets[contig], end + contigs.offsets[contig]
-    source = Sequences.of([contigs.codes, edits.bases.codes])
+    source = Sequences.join([contigs, edits.bases])
     starts, ends = np.empty((2, 2 * len(start) + 1), np.int64)
     starts[0::2], ends[0::2] = np.append(0, end), np.append(start, len(contigs.codes))
     starts[1::2], ends[1::2] = source_start + len(contigs.codes), source_end + len(contigs.codes)

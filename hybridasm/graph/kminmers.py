@@ -13,6 +13,7 @@ from hybridasm.graph.bidirected import Graph
 from hybridasm.graph.junctions import junctions_of
 from hybridasm.graph.spelling import Words
 from hybridasm.graph.strings import Hashes, Strings, Windows, windows_of, without_first
+from hybridasm.runtime import memory
 from hybridasm.runtime.errors import HybridasmError
 from hybridasm.runtime.indexing import add_at
 from hybridasm.runtime.kernel import kernel
@@ -73,7 +74,7 @@ class _Nodes:
 
 
 def count_kminmers(contigs: Strings, reads: Strings, k: int, previous_k: int, workers: Workers) -> Kminmers:
-    nodes, at = _Nodes(), workers.memory.empty(len(reads.tokens), np.int32)
+    nodes, at = _Nodes(), memory.empty(len(reads.tokens), np.int32)
     copies = _copies(contigs, reads, workers)
     in_contigs = workers.map(_contig_nodes, contigs.parts() or [(0, 0)], contigs, copies, k, previous_k)
     new = list(nodes.new_among(in_contigs, None))
@@ -107,9 +108,9 @@ def _copies(contigs: Strings, reads: Strings, workers: Workers) -> NDArray[np.ui
 @kernel
 def _count_tokens(tokens: NDArray[np.uint32], weight: int, copies: NDArray[np.uint8]) -> None:
     for token in tokens:
-        pair = min(np.int64(token) >> 1, len(copies) - 1)
+        pair = np.minimum(np.int64(token) >> 1, len(copies) - 1)
         if copies[pair] < _SHARED:
-            copies[pair] = min(copies[pair] + weight, _SHARED)
+            copies[pair] = np.minimum(copies[pair] + weight, _SHARED)
 
 
 def _contig_nodes(

@@ -180,4 +180,4 @@ def _carry_reads(done: _Round, reads: Strings, next_k: int, workers: Workers) ->
         crosses = np.diff(kept_offsets(own.offsets, gather(at_fork, at))) > 0
         return own._replace(abundance=gather(smoothed, at)).where(crosses & (np.diff(own.offsets) >= next_k))
 
-    return Strings.join(workers.map(carry, reads.parts()), workers.memory)
+    return Strings.join(workers.map(carry, reads.parts()))

@@ -5,6 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from hybridasm.graph.bidirected import NONE, Indices, Paths
+from hybridasm.runtime import memory
 from hybridasm.runtime.kernel import kernel
 from hybridasm.runtime.ragged import copy_ranges, offsets_of
 
@@ -31,7 +32,7 @@ def spell(paths: Paths, unitigs: Words, overlap: int) -> Words:
     """Each walk as a word. Neighbours share `overlap` letters, and so do the two ends of a circle."""
     lengths = paths.total(unitigs.lengths - overlap) + overlap
     offsets = offsets_of(lengths)
-    letters = np.empty(offsets[-1], unitigs.letters.dtype)
+    letters = memory.empty(offsets[-1], unitigs.letters.dtype)
     _spell(paths, unitigs, overlap, letters)
     return Words(letters, offsets[:-1], lengths, unitigs.complement)
 

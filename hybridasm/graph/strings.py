@@ -7,8 +7,8 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
+from hybridasm.runtime import memory
 from hybridasm.runtime.kernel import kernel
-from hybridasm.runtime.memory import Memory
 from hybridasm.runtime.ragged import batches, copy_ranges, offsets_of
 
 BATCH = 1 << 17
@@ -33,10 +33,10 @@ class Strings(NamedTuple):
     offsets: NDArray[np.int64]
 
     @classmethod
-    def join(cls, parts: Iterable["Strings"], memory: Memory | None = None) -> "Strings":
+    def join(cls, parts: Iterable["Strings"]) -> "Strings":
         none = cls(np.empty(0, np.uint32), np.empty(0, np.float32), np.zeros(1, np.int64))
         columns = ((part.tokens, part.abundance, np.diff(part.offsets)) for part in chain([none], parts))
-        tokens, abundance, lengths = (memory or Memory()).join(columns)
+        tokens, abundance, lengths = memory.join(columns)
         return cls(tokens, abundance, offsets_of(lengths))
 
     def parts(self) -> list[tuple[int, int]]:

@@ -3,6 +3,7 @@
 from dataclasses import replace
 
 import numpy as np
+from numpy.typing import NDArray
 
 from hybridasm.assembly import Assembly, Circular
 from hybridasm.joining.choice import MIN_CIRCLE
@@ -20,6 +21,18 @@ SMALL_CIRCLE = 100_000
 MIN_LEAVING = 2
 LEAVING_SHARE = 0.02
 """A small circle is a repeat if so many fragments, and this share of its depth, go to one other contig."""
+
+
+def crosses_join(
+    stretch: NDArray[np.int64], clipped: NDArray[np.bool_], length: NDArray[np.int64], size: np.ndarray, least: int = 0
+) -> NDArray[np.bool_]:
+    """Whether each long read of this `size` goes well across a circle's join. A clipped side needs a full flank.
+
+    `stretch` and `clipped` have a row for the start and one for the end.
+    """
+    enough = np.ceil(SHARE_OF_SHORT * np.minimum(length, size)).astype(np.int64).clip(least, JOIN_FLANK)
+    before, after = np.where(clipped, np.minimum(JOIN_FLANK, length), enough)
+    return (stretch[1] - after) // length * length >= stretch[0] + before
 
 
 def prove_circles(assembly: Assembly, survey: Survey) -> Assembly:

@@ -34,7 +34,8 @@ def cut_at(
     lasts = np.append(firsts, len(keys))[1:] - 1
     end, wrapped = np.roll(start, -1), np.zeros(len(keys), np.int64)
     end[lasts], wrapped[lasts] = lengths, start[firsts]
-    parts = (assembly.sequences.stretches(2 * parent, *bounds) for bounds in ((start, end), (0 * start, wrapped)))
+    origin = assembly.sequences.offsets[parent]
+    parts = assembly.sequences.cut(*(np.ravel(origin + pair, "F") for pair in ([start, 0 * start], [end, wrapped])))
 
     at_end = np.column_stack([2 * lasts, 2 * firsts + 1]).ravel()
     old, following = assembly.links, np.arange(1, len(keys) + 1)
@@ -50,7 +51,7 @@ def cut_at(
     ids[firsts] = assembly.ids
     pieces = replace(
         assembly,
-        sequences=Sequences.interlace(*parts),
+        sequences=Sequences(parts.codes, parts.offsets[::2].copy()),
         ids=ids,
         depth=assembly.depth[parent],
         circular=np.where(was_cut, Circular.NO, assembly.circular).astype(np.int8)[parent],

@@ -62,6 +62,11 @@ class Spans(NamedTuple):
         _count_reaching(self, np.ascontiguousarray(high), counts)
         return counts
 
+    def merged(self, reach: int) -> tuple[NDArray[np.int64], NDArray[np.int64]]:
+        """The start and end of each run of stretches with no wider gap than `reach`."""
+        first = self.lows > np.append(-1 << SHIFT, self.furthest)[:-1] + reach
+        return self.lows[first], self.furthest[np.roll(first, -1)]
+
     def touch(self, low: NDArray[np.int64], high: NDArray[np.int64]) -> NDArray[np.bool_]:
         """Whether any meets each stretch."""
         return np.append(-1 << SHIFT, self.furthest)[np.searchsorted(self.lows, high, "right")] >= low

@@ -18,6 +18,7 @@ from hybridasm.reads.placement import Placements, place_reads, place_stored
 from hybridasm.reads.screening import MAX_ERROR_RATE, stored_error_rates
 from hybridasm.reads.short_placement import SEED, ShortPlacements, place_short_reads
 from hybridasm.reads.store import ReadStore, StoredFile
+from hybridasm.runtime import memory
 from hybridasm.runtime.indexing import add_at
 from hybridasm.runtime.ordering import distinct_rows, order_by
 from hybridasm.runtime.ragged import offsets_of, owners_of, split_rows
@@ -97,15 +98,14 @@ class Surveyor:
 
     def __init__(self, workers: Workers) -> None:
         self.workers = workers
-        self._last: tuple[tuple[np.ndarray, ...], Survey] | None = None
+        self._last: tuple[Sequences, NDArray[np.bool_], Survey] | None = None
 
     def survey(self, assembly: Assembly, reads: Reads) -> Survey:
         circular = (assembly.circular != Circular.NO) & bool(reads.long)
-        shape: tuple[np.ndarray, ...] = assembly.sequences.codes, assembly.sequences.offsets, circular
-        if self._last is None or not all(np.array_equal(*pair) for pair in zip(self._last[0], shape, strict=True)):
+        if not (self._last and self._last[0].equals(assembly.sequences) and np.array_equal(self._last[1], circular)):
             self._last = None
-            self._last = shape, survey_reads(assembly, reads, self.workers)
-        return self._last[1]
+            self._last = assembly.sequences, circular, survey_reads(assembly, reads, self.workers)
+        return self._last[2]
 
 
 def survey_reads(assembly: Assembly, reads: Reads, workers: Workers) -> Survey:
@@ -177,7 +177,7 @@ def _survey_library(
         steps = _steps((rows.read - file.first) >> 1, contig, start, lengths)
         return steps.T, np.array([[len(contig), rows.mismatches.sum()]]), *marks
 
-    steps, counts, *marks = workers.memory.join(workers.map(digest, chain(head, batches)))
+    steps, counts, *marks = memory.join(workers.map(digest, chain(head, batches)))
     steps = steps if file.kind is Kind.PE else steps[:0]  # Mate pairs have too many chimeras to count.
     depth = inside / np.where(lengths >= HOLDS_READS * typical, lengths - typical + 1, lengths.clip(1))
     _add_file(survey, Evidence(store, file, populations, 0.0, Marks(*marks)), coverage, depth, steps.T)

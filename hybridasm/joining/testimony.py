@@ -36,6 +36,7 @@ class LongTestimony(NamedTuple):
     """On a circle these may lie a lap or more outside the contig."""
     clipped_left: NDArray[np.bool_]
     clipped_right: NDArray[np.bool_]
+    ambiguous: NDArray[np.bool_]
     matched: NDArray[np.int64]
     """Three rows, of contig, start and end: the same stretches, less those within them that match nothing."""
 
@@ -52,7 +53,7 @@ class LongTestimony(NamedTuple):
         first = (np.diff(owner, prepend=-1) != 0) | (np.diff(position, prepend=0) > allowed)
         start, end = rows.matched
         matched = np.array([rows.contig[owner[first]], position[first], position[np.roll(first, -1)]], np.int64)
-        return cls(rows.contig, start, end, rows.clipped_left, rows.clipped_right, matched)
+        return cls(rows.contig, start, end, rows.clipped_left, rows.clipped_right, rows.ambiguous, matched)
 
     @classmethod
     def join(cls, parts: list["LongTestimony"]) -> "LongTestimony":

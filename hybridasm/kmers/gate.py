@@ -13,6 +13,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from hybridasm.reads.store import ReadStore
+from hybridasm.runtime import memory
 from hybridasm.runtime.intrinsics import atomic_or, claim, prefetch
 from hybridasm.runtime.kernel import kernel
 from hybridasm.runtime.ragged import batches
@@ -94,7 +95,7 @@ def _solid_entries(share: _Share, store: ReadStore, k: int, distinct: int, repea
 def _count_share(share: _Share, store: ReadStore, k: int, distinct: int, repeated: int, workers: Workers) -> Junctions:
     """If the filter would take too much memory, the reads pass it several times, each for some of the junctions."""
     parts, words = batches(store.offsets, BATCH), FILTER_BITS * distinct // 64 + 1
-    passes = int(8 * words / (FILTER_SHARE * (workers.memory.limit or np.inf))) + 1
+    passes = int(8 * words / (FILTER_SHARE * memory.limit())) + 1
     room = int((repeated + LEAK * distinct) / LOAD) + 2 * MAX_PROBES
     while True:
         junctions = Junctions(k - 1, np.zeros(room, np.int64))

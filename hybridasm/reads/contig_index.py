@@ -5,6 +5,7 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
+from hybridasm.runtime import memory
 from hybridasm.runtime.kernel import kernel
 from hybridasm.runtime.ordering import distinct, order_by
 from hybridasm.runtime.ragged import batches, offsets_of, owners_of, ranges
@@ -33,8 +34,8 @@ class ContigIndex(NamedTuple):
 
 
 def index_contigs(contigs: Sequences, circular: NDArray[np.bool_], scheme: Scheme, workers: Workers) -> ContigIndex:
-    parts = workers.map(_occurrences, batches(contigs.offsets, BASES_PER_TASK), contigs, circular, scheme)
-    rows = np.concatenate([np.empty((0, 3), np.uint32), *parts])
+    parts = workers.map(_occurrences, batches(contigs.offsets, BASES_PER_TASK) or [(0, 0)], contigs, circular, scheme)
+    (rows,) = memory.join([part] for part in parts)
     order = order_by(rows[:, 0] >> 1)
     keys = rows[:, 0].take(order) >> 1
     common = keys[MAX_OCCURRENCES:][keys[MAX_OCCURRENCES:] == keys[:-MAX_OCCURRENCES]]
@@ -48,7 +49,7 @@ def index_contigs(contigs: Sequences, circular: NDArray[np.bool_], scheme: Schem
 def unroll(contigs: Sequences, margins: NDArray[np.int64]) -> Sequences:
     """Each contig with that many bases of its own other end on both sides, as a circle continues."""
     offsets = offsets_of(contigs.lengths + 2 * margins)
-    unrolled = Sequences(np.empty(offsets[-1], np.uint8), offsets)
+    unrolled = Sequences(memory.empty(offsets[-1], np.uint8), offsets)
     _unroll(contigs, margins, unrolled)
     return unrolled
 

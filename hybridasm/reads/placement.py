@@ -9,7 +9,7 @@ from numpy.typing import NDArray
 from hybridasm.reads import chaining
 from hybridasm.reads.contig_index import MAX_OCCURRENCES, ContigIndex, index_contigs
 from hybridasm.reads.store import ReadStore, StoredFile
-from hybridasm.runtime.memory import Memory
+from hybridasm.runtime import memory
 from hybridasm.runtime.ragged import batches, offsets_of, ranges
 from hybridasm.runtime.workers import Workers
 from hybridasm.sequence.bases import Sequences
@@ -101,7 +101,7 @@ def place_with_rivals(
     index = index_contigs(contigs, circular, scheme, workers)
     tasks = batches(sketch.offsets, MINIMIZERS_PER_TASK)
     shared = sketch, np.asarray(read_lengths, np.int64), index, rival_share
-    return _join(workers.map(_place_sketched, tasks or [(0, 0)], *shared, label="Placing reads"), workers.memory)
+    return _join(workers.map(_place_sketched, tasks or [(0, 0)], *shared, label="Placing reads"))
 
 
 def place_stored(
@@ -117,7 +117,7 @@ def place_stored(
     parts = batches(store.offsets[file.first : file.end + 1], int(MINIMIZERS_PER_TASK / scheme.density))
     tasks = [(file.first + first, file.first + end) for first, end in parts]
     found = workers.map(_place_stored, tasks or [(0, 0)], store, index, scheme, label="Placing reads")
-    placements = _join(found, workers.memory)
+    placements = _join(found)
     return placements.where(placements.best)
 
 
@@ -134,7 +134,7 @@ def _place_sketched(
     return _carry_to_ends(chains, read_lengths[chains.read], index)
 
 
-def _join(parts: Iterable[Placements], memory: Memory) -> Placements:
+def _join(parts: Iterable[Placements]) -> Placements:
     def renumbered() -> Iterator[Placements]:
         rows = anchors = 0
         for own in parts:

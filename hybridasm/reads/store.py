@@ -20,6 +20,7 @@ from numpy.typing import NDArray
 
 from hybridasm.reads.kinds import Kind
 from hybridasm.reads.tracks import Positions, read_stretches
+from hybridasm.runtime import memory
 from hybridasm.runtime.kernel import kernel
 from hybridasm.runtime.ragged import offsets_of
 from hybridasm.runtime.sorting import first_above
@@ -27,6 +28,7 @@ from hybridasm.sequence.bases import UNKNOWN, Codes, Sequences
 
 BASES, QUALITIES, UNKNOWN_RUNS = "bases.2bit", "qualities.2bit", "unknown.i64"
 OFFSETS, FILES = "offsets.i64", "files.json"
+_BATCH = 1 << 20
 
 
 class StoredFile(NamedTuple):
@@ -56,11 +58,20 @@ class ReadStore:
     @cached_property
     def offsets(self) -> Positions:
         """The position of each read and, last, the number of bases."""
-        return np.fromfile(self.folder / OFFSETS, np.int64)
+        return memory.load(self.folder / OFFSETS, np.int64)
 
     @property
     def lengths(self) -> NDArray[np.int64]:
         return np.diff(self.offsets)
+
+    def length_counts(self) -> NDArray[np.int64]:
+        """How many reads have each length, up to the longest. Short reads are too many to list."""
+        counts = np.zeros(1, np.int64)
+        for first in range(0, len(self), _BATCH):
+            own = np.bincount(np.diff(self.offsets[first : first + _BATCH + 1]), minlength=len(counts))
+            own[: len(counts)] += counts
+            counts = own
+        return counts
 
     @cached_property
     def kinds(self) -> NDArray[np.uint8]:

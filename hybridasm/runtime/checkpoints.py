@@ -18,14 +18,13 @@ from collections import Counter
 from collections.abc import Callable, Sequence
 from contextlib import suppress
 from dataclasses import dataclass
-from functools import cached_property, partial
+from functools import cached_property
 from pathlib import Path
 from typing import Any, Generic, TypeVar
 
 from hybridasm.runtime.checksums import checksums
 from hybridasm.runtime.errors import HybridasmError
 from hybridasm.runtime.kernel import source_digest
-from hybridasm.runtime.memory import Memory
 from hybridasm.runtime.resources import Meter
 from hybridasm.runtime.values import load_value, save_value
 
@@ -123,10 +122,9 @@ class Stage(Generic[Value]):
 class Checkpoints:
     """The stages of one run, kept in `work`. The bulky ones go under `tmp_dir` if there is one."""
 
-    def __init__(self, work: Path, tmp_dir: Path | None = None, limit: int | None = None) -> None:
+    def __init__(self, work: Path, tmp_dir: Path | None = None) -> None:
         self._work = work
-        self._bulk = _private_folder(tmp_dir, work) if tmp_dir else work
-        self.memory = Memory(limit, self._bulk)
+        self.bulk = _private_folder(tmp_dir, work) if tmp_dir else work
 
     def stage(
         self,
@@ -144,9 +142,7 @@ class Checkpoints:
             save_value(value, folder)
             return value
 
-        return Stage(
-            name, _key(name, options, needs), self._work, needs, make, partial(load_value, memory=self.memory), describe
-        )
+        return Stage(name, _key(name, options, needs), self._work, needs, make, load_value, describe)
 
     def folder_stage(
         self,
@@ -158,11 +154,11 @@ class Checkpoints:
         describe: Callable[[Value], str],
     ) -> Stage[Value]:
         """A stage that writes its own, bulky, folder."""
-        return Stage(name, _key(name, options, ()), self._bulk, (), fill, reopen, describe)
+        return Stage(name, _key(name, options, ()), self.bulk, (), fill, reopen, describe)
 
     def remove(self) -> None:
         """Remove every checkpoint, and their folders unless a user has put something else there."""
-        for root in (self._bulk, self._work):
+        for root in (self.bulk, self._work):
             _remove_checkpoints(root)
             with suppress(OSError):
                 root.rmdir()

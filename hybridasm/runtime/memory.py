@@ -1,82 +1,46 @@
-"""Keeps a run within its memory. Arrays that grow with the reads move to files once they are large.
+"""Keeps a run within its memory. Arrays that grow with the reads or the assembly go to files once they are large.
 
 Such an array is mapped, so code uses it like any other. Its pages are given back whenever the process nears
-the limit, and are read again on demand.
+the limit, and are read again on demand. No result depends on the limit.
 """
 
 import ctypes
 import mmap
+import os
 import tempfile
 import threading
 import weakref
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Iterator, Sequence
+from contextlib import ExitStack, contextmanager
+from contextvars import ContextVar
 from pathlib import Path
-from typing import IO, Self
+from typing import IO
 
 import numpy as np
 from numpy.typing import DTypeLike
 
-from hybridasm.runtime.resources import resident_bytes
+from hybridasm.runtime.resources import mapped_bytes, resident_bytes
 
 LARGE_SHARE = 1 / 40
 """Of the limit. A larger array goes to a file: a stage holds up to a dozen at once."""
 PRESSED_SHARE = 0.6
 """Of the limit. Above it pages are given back, which leaves room for what is touched before the next look."""
+WORKING_SHARE = 0.1
+"""Of the limit: the mapped pages that may stay however full the rest is. Without any, reading them would crawl."""
 LOOK_SECONDS = 0.1
 
 
-class Memory:
-    """Without a limit every array stays in memory. No result depends on the limit."""
+class Budget:
+    """A limit in bytes, and the files that help to keep it."""
 
-    def __init__(self, limit: int | None = None, folder: Path | None = None) -> None:
+    def __init__(self, limit: int, folder: Path) -> None:
         self.limit, self._folder = limit, folder
         self._maps: weakref.WeakSet[mmap.mmap] = weakref.WeakSet()
-        self._lock, self._ended = threading.Lock(), threading.Event()
-
-    def __enter__(self) -> Self:
-        threading.Thread(target=self._watch, name="hybridasm-memory", daemon=True).start()
-        return self
-
-    def __exit__(self, *exception: object) -> None:
-        self._ended.set()
-
-    def is_large(self, size: int) -> bool:
-        return self.limit is not None and size > LARGE_SHARE * self.limit
-
-    def empty(self, count: int, dtype: DTypeLike) -> np.ndarray:
-        size = count * np.dtype(dtype).itemsize
-        if not self.is_large(size):
-            return np.empty(count, dtype)
-        with self.new_file() as file:
-            # Written out, since a full disk would otherwise kill the process at some page, with no message.
-            zeros = memoryview(bytes(1 << 22))
-            file.writelines(zeros[: size - done] for done in range(0, size, len(zeros)))
-            return self.mapped(file, dtype)
-
-    def join(self, parts: Iterable[Sequence[np.ndarray]]) -> list[np.ndarray]:
-        """Each part has a piece of each column. There must be one, which sets the types."""
-        columns: list[_Column] = []
-        try:
-            for part in parts:
-                columns = columns or [_Column(self, piece) for piece in part]
-                for column, piece in zip(columns, part, strict=True):
-                    column.append(piece)
-            return [column.finish() for column in columns]
-        finally:
-            for column in columns:
-                column.close()
-
-    def load(self, path: Path, dtype: DTypeLike) -> np.ndarray:
-        """A file's values, which may be changed without changing it."""
-        values = self.empty(path.stat().st_size // np.dtype(dtype).itemsize, dtype)
-        with path.open("rb") as file:
-            file.readinto(values.data)
-        return values
+        self._lock = threading.Lock()
 
     def new_file(self) -> IO[bytes]:
         """It has no name, so not even a killed run leaves it behind."""
-        if self._folder:
-            self._folder.mkdir(parents=True, exist_ok=True)
+        self._folder.mkdir(parents=True, exist_ok=True)
         return tempfile.TemporaryFile(dir=self._folder)
 
     def mapped(self, file: IO[bytes], dtype: DTypeLike) -> np.ndarray:
@@ -87,25 +51,83 @@ class Memory:
         return np.frombuffer(pages, dtype)
 
     def release(self) -> None:
-        """Give back the mapped pages, and what glibc keeps for reuse."""
+        """Give back the mapped pages."""
         with self._lock:
             maps = list(self._maps)
         for pages in maps:
             pages.madvise(mmap.MADV_DONTNEED)
-        if trim := getattr(ctypes.CDLL(None), "malloc_trim", None):
-            trim(0)
 
-    def _watch(self) -> None:
-        while self.limit and not self._ended.wait(LOOK_SECONDS):
+    def watch(self, ended: threading.Event) -> None:
+        trim = getattr(ctypes.CDLL(None), "malloc_trim", lambda _: None)  # glibc keeps what was freed for reuse.
+        while not ended.wait(LOOK_SECONDS):
             if resident_bytes() > PRESSED_SHARE * self.limit:
-                self.release()
+                trim(0)
+                if mapped_bytes() > WORKING_SHARE * self.limit:
+                    self.release()
+
+
+_budget: ContextVar[Budget | None] = ContextVar("budget", default=None)
+
+
+@contextmanager
+def limited(limit: int, folder: Path) -> Iterator[Budget]:
+    """It holds for the arrays that this thread makes. Those of a task are small and soon gone."""
+    budget, ended = Budget(limit, folder), threading.Event()
+    threading.Thread(target=budget.watch, args=(ended,), name="hybridasm-memory", daemon=True).start()
+    before = _budget.set(budget)
+    try:
+        yield budget
+    finally:
+        _budget.reset(before)
+        ended.set()
+
+
+def limit() -> float:
+    """Bytes, or infinity."""
+    budget = _budget.get()
+    return budget.limit if budget else np.inf
+
+
+def empty(count: int, dtype: DTypeLike) -> np.ndarray:
+    size = int(count) * np.dtype(dtype).itemsize
+    if not (budget := _budget_for(size)):
+        return np.empty(count, dtype)
+    with budget.new_file() as file:
+        file.truncate(size)
+        if hasattr(os, "posix_fallocate"):  # A full disk would otherwise kill the process later, with no message.
+            os.posix_fallocate(file.fileno(), 0, size)
+        return budget.mapped(file, dtype)
+
+
+def join(parts: Iterable[Sequence[np.ndarray]]) -> list[np.ndarray]:
+    """Each part has a piece of each column. There must be one, which sets the types."""
+    columns: list[_Column] = []
+    with ExitStack() as files:
+        for part in parts:
+            columns = columns or [_Column(piece, files) for piece in part]
+            for column, piece in zip(columns, part, strict=True):
+                column.append(piece)
+        return [column.finish() for column in columns]
+
+
+def load(path: Path, dtype: DTypeLike) -> np.ndarray:
+    """A file's values, which may be changed without changing it."""
+    values = empty(path.stat().st_size // np.dtype(dtype).itemsize, dtype)
+    with path.open("rb") as file:
+        file.readinto(values.data)
+    return values
+
+
+def _budget_for(size: int) -> Budget | None:
+    """If so many bytes belong in a file."""
+    return _budget.get() if size > LARGE_SHARE * limit() else None
 
 
 class _Column:
     """An array that is gathered piece by piece."""
 
-    def __init__(self, memory: Memory, like: np.ndarray) -> None:
-        self._memory, self._empty = memory, like[:0].copy()
+    def __init__(self, like: np.ndarray, files: ExitStack) -> None:
+        self._empty, self._files = like[:0].copy(), files
         self._pieces: list[np.ndarray] = []
         self._size = 0
         self._file: IO[bytes] | None = None
@@ -113,17 +135,13 @@ class _Column:
     def append(self, piece: np.ndarray) -> None:
         self._pieces.append(np.ascontiguousarray(piece, self._empty.dtype))
         self._size += self._pieces[-1].nbytes
-        if self._memory.is_large(self._size):
-            self._file = self._file or self._memory.new_file()
+        if budget := _budget_for(self._size):
+            self._file = self._file or self._files.enter_context(budget.new_file())
             self._file.writelines(waiting.reshape(-1).data for waiting in self._pieces)
             self._pieces = []
 
     def finish(self) -> np.ndarray:
-        if self._file:
-            return self._memory.mapped(self._file, self._empty.dtype).reshape(-1, *self._empty.shape[1:])
+        if self._file and (budget := _budget.get()):
+            return budget.mapped(self._file, self._empty.dtype).reshape(-1, *self._empty.shape[1:])
         pieces, self._pieces = self._pieces, []
         return np.concatenate([self._empty, *pieces])
-
-    def close(self) -> None:
-        if self._file:
-            self._file.close()

@@ -5,6 +5,7 @@ from itertools import pairwise
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
+from hybridasm.runtime import memory
 from hybridasm.runtime.kernel import kernel
 from hybridasm.runtime.ordering import order_by
 
@@ -30,7 +31,7 @@ def ranges(starts: NDArray[np.integer], lengths: NDArray[np.integer]) -> NDArray
 
 def copy_ranges(values: np.ndarray, starts: np.ndarray, offsets: NDArray[np.int64]) -> np.ndarray:
     """Stretches of `values`, laid at these offsets of a new array."""
-    copied = np.empty(offsets[-1], values.dtype)
+    copied = memory.empty(offsets[-1], values.dtype)
     _copy_ranges(values, np.ascontiguousarray(starts, np.int64), offsets, copied)
     return copied
 

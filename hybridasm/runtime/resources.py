@@ -107,8 +107,17 @@ def _process_peak() -> int:
 
 
 def resident_bytes() -> int:
+    return _statm(1) or _process_peak()
+
+
+def mapped_bytes() -> int:
+    """The part of that which files hold too, or 0 where the system does not tell."""
+    return _statm(2)
+
+
+def _statm(field: int) -> int:
     try:
         with open("/proc/self/statm", "rb", buffering=0) as file:
-            return int(file.read(100).split()[1]) * resource.getpagesize()
+            return int(file.read(100).split()[field]) * resource.getpagesize()
     except OSError:
-        return _process_peak()
+        return 0

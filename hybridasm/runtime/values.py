@@ -13,7 +13,7 @@ from typing import Any
 
 import numpy as np
 
-from hybridasm.runtime.memory import Memory
+from hybridasm.runtime import memory
 
 _OUTLINE = "value.json"
 
@@ -26,8 +26,8 @@ def save_value(value: object, folder: Path) -> None:
         (folder / f"{number}.array").write_bytes(np.ascontiguousarray(array).reshape(-1).view(np.uint8).data)
 
 
-def load_value(folder: Path, memory: Memory | None = None) -> Any:
-    return _rebuild(json.loads((folder / _OUTLINE).read_text()), folder, memory or Memory())
+def load_value(folder: Path) -> Any:
+    return _rebuild(json.loads((folder / _OUTLINE).read_text()), folder)
 
 
 def _outline(value: Any, arrays: list[np.ndarray]) -> Any:
@@ -47,21 +47,21 @@ def _outline(value: Any, arrays: list[np.ndarray]) -> Any:
     return {"module": kind.__module__, "class": kind.__name__, "parts": parts}
 
 
-def _rebuild(outline: Any, folder: Path, memory: Memory) -> Any:
+def _rebuild(outline: Any, folder: Path) -> Any:
     match outline:
         case {"array": number, "dtype": dtype, "shape": shape}:
             return memory.load(folder / f"{int(number)}.array", dtype).reshape(shape)
         case {"scalar": number, "dtype": dtype}:
             return np.fromfile(folder / f"{int(number)}.array", dtype)[0]
         case {"list": items}:
-            return [_rebuild(item, folder, memory) for item in items]
+            return [_rebuild(item, folder) for item in items]
         case {"tuple": items}:
-            return tuple(_rebuild(item, folder, memory) for item in items)
+            return tuple(_rebuild(item, folder) for item in items)
         case {"module": module, "class": name, "parts": parts}:
             kind: Any = getattr(sys.modules.get(module), name, None)
             if not _is_record(kind):
                 raise ValueError(f"a checkpoint cannot hold a {name}")
-            return kind(**{part: _rebuild(item, folder, memory) for part, item in parts.items()})
+            return kind(**{part: _rebuild(item, folder) for part, item in parts.items()})
     return outline
 
 

@@ -6,8 +6,6 @@ from concurrent.futures import ThreadPoolExecutor
 from copy import copy
 from typing import Any, Protocol, Self, TypeVar
 
-from hybridasm.runtime.memory import Memory
-
 Result = TypeVar("Result")
 Reporter = Callable[[str, int, int | None], None]
 """Called with a job's label, the tasks done and, where it is known, their total."""
@@ -27,15 +25,8 @@ class Elsewhere(Protocol):
 class Workers:
     """Threads with ordered results, bounded look-ahead and progress."""
 
-    def __init__(
-        self,
-        threads: int = 1,
-        report: Reporter | None = None,
-        memory: Memory | None = None,
-        cluster: Elsewhere | None = None,
-    ) -> None:
+    def __init__(self, threads: int = 1, report: Reporter | None = None, cluster: Elsewhere | None = None) -> None:
         self.threads, self.cluster = threads, cluster
-        self.memory = memory or Memory()
         self._report = report
         self._executor = ThreadPoolExecutor(threads, thread_name_prefix="hybridasm")
 

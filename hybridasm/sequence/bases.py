@@ -1,11 +1,13 @@
 """Bases as small numbers: A, C, G, T are 0 to 3, so that 3 - code is the complement."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
+from itertools import chain
 from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
+from hybridasm.runtime import memory
 from hybridasm.runtime.kernel import kernel
 from hybridasm.runtime.ragged import copy_ranges, offsets_of
 
@@ -17,6 +19,8 @@ UNKNOWN = 4
 LETTERS = np.frombuffer(b"ACGTN", np.uint8)
 _CODES = np.full(256, UNKNOWN, np.uint8)
 _CODES[np.frombuffer(b"ACGTUacgtu", np.uint8)] = [0, 1, 2, 3, 3] * 2
+_BATCH = 1 << 19
+"""Bases that are compared at a time, so that the answers stay in the cache."""
 _COMPLEMENTS = np.array([3, 2, 1, 0, UNKNOWN], np.uint8)
 
 
@@ -67,9 +71,8 @@ class Sequences(NamedTuple):
 
     @classmethod
     def join(cls, parts: Iterable["Sequences"]) -> "Sequences":
-        groups = [cls.of([]), *parts]
-        lengths = np.concatenate([group.lengths for group in groups])
-        return cls(np.concatenate([group.codes for group in groups]), offsets_of(lengths))
+        codes, lengths = memory.join((part.codes, part.lengths) for part in chain([cls.of([])], parts))
+        return cls(codes, offsets_of(lengths))
 
     @classmethod
     def interlace(cls, *parts: "Sequences") -> "Sequences":
@@ -84,6 +87,11 @@ class Sequences(NamedTuple):
 
     def at(self, index: int) -> Codes:
         return self.codes[self.offsets[index] : self.offsets[index + 1]]
+
+    def equals(self, other: "Sequences") -> bool:
+        return np.array_equal(self.offsets, other.offsets) and (
+            self.codes is other.codes or all(map(np.array_equal, _blocks(self.codes), _blocks(other.codes)))
+        )
 
     def between(self, first: int, end: int) -> "Sequences":
         """Those from `first` up to `end`, which share their bases with these."""
@@ -125,9 +133,14 @@ def _orient(reads: Sequences, strand: NDArray[np.int64], complement: bool, turne
                 codes[at] = min(np.uint8(turned[at] ^ flip), np.uint8(UNKNOWN))
 
 
+def _blocks(codes: Codes) -> Iterator[Codes]:
+    return (codes[first : first + _BATCH] for first in range(0, len(codes), _BATCH))
+
+
 def unknown_runs(sequences: Sequences) -> tuple[NDArray[np.int64], NDArray[np.int64], NDArray[np.int64]]:
     """Each run of unknown bases: its sequence, and its start and end in that."""
-    places = np.flatnonzero(sequences.codes == UNKNOWN)
+    found = (at * _BATCH + np.flatnonzero(block == UNKNOWN) for at, block in enumerate(_blocks(sequences.codes)))
+    places = np.concatenate([np.empty(0, np.int64), *found])
     owners = np.searchsorted(sequences.offsets, places, "right") - 1
     first = (np.diff(places, prepend=-2) > 1) | (np.diff(owners, prepend=-1) != 0)
     origins = sequences.offsets[owners[first]]

@@ -7,8 +7,8 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
+from hybridasm.runtime import memory
 from hybridasm.runtime.kernel import kernel
-from hybridasm.runtime.memory import Memory
 from hybridasm.runtime.ragged import batches, copy_ranges, kept_offsets, offsets_of
 from hybridasm.runtime.workers import Workers
 from hybridasm.sequence.bases import Codes, Sequences
@@ -38,9 +38,9 @@ class Sketch(NamedTuple):
     offsets: NDArray[np.int64]
 
     @classmethod
-    def join(cls, parts: Iterable["Sketch"], memory: Memory | None = None) -> "Sketch":
+    def join(cls, parts: Iterable["Sketch"]) -> "Sketch":
         none = cls(np.empty(0, np.uint32), np.empty(0, np.int32), np.zeros(1, np.int64))
-        keys, positions, lengths = (memory or Memory()).join(part.columns for part in chain([none], parts))
+        keys, positions, lengths = memory.join(part.columns for part in chain([none], parts))
         return cls(keys, positions, offsets_of(lengths))
 
     @property

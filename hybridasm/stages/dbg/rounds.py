@@ -32,11 +32,12 @@ def assemble_graph(
     unitigs: Unitigs, store: ReadStore, max_k: int | None, abundance_ratio: float, workers: Workers
 ) -> tuple[Sequences, DepthGraph]:
     """Contigs, which overlap where they branch, and the first graph with its depths."""
-    read_length = int(np.quantile(store.lengths, LONG_READ_QUANTILE))
-    tokens = Tokens.of(unitigs, int(store.lengths.max()))
+    up_to = np.cumsum(store.length_counts())
+    read_length, longest = int(np.searchsorted(up_to, LONG_READ_QUANTILE * len(store))), len(up_to) - 1
+    tokens = Tokens.of(unitigs, longest)
     crossing, depth = _reads_across_forks(tokens, store, workers)
 
-    last_k = min(max_k or int(LAST_K_SHARE * read_length), int(store.lengths.max()))
+    last_k = min(max_k or int(LAST_K_SHARE * read_length), longest)
     ks = k_values(2, (last_k - unitigs.k - 1) // TOKEN + 2)
     log.info(
         "Short-read graph at k = %s", ", ".join(map(str, [unitigs.k, *(unitigs.k + 1 + TOKEN * (k - 2) for k in ks)]))
@@ -66,7 +67,7 @@ def _reads_across_forks(
 
     shared = store, Loom.of(tokens.unitigs, workers), tokens, tiles, tokens.unitigs.graph.is_linked()
     threaded = workers.map(_thread_batch, batches(store.offsets, BATCH), *shared, label="Threading reads")
-    return [Strings.join(workers.map(counted, threaded), workers.memory)], np.cumsum(steps)[:-1].astype(np.float32)
+    return [Strings.join(workers.map(counted, threaded))], np.cumsum(steps)[:-1].astype(np.float32)
 
 
 def _thread_batch(

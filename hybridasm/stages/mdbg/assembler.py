@@ -63,7 +63,7 @@ def _sketch_densely(
     """A sketch in which all other reads are empty."""
     scheme = sketched.scheme._replace(density=DENSE)
     parts = split_rows(reads, sketched.ends[reads], BATCH)
-    sketch = Sketch.join(workers.map(_sketch_batch, parts, store, sketched, scheme), workers.memory)
+    sketch = Sketch.join(workers.map(_sketch_batch, parts, store, sketched, scheme))
     sizes, ends = np.zeros(len(store), np.int64), sketched.starts.copy()
     sizes[reads], ends[reads] = np.diff(sketch.offsets), sketched.ends[reads]
     return sketched._replace(sketch=sketch._replace(offsets=offsets_of(sizes)), scheme=scheme, ends=ends)

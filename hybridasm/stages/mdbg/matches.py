@@ -5,6 +5,7 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
+from hybridasm.runtime import memory
 from hybridasm.runtime.kernel import kernel
 from hybridasm.runtime.ordering import order_by, starts_of_runs
 from hybridasm.runtime.ragged import batches, offsets_of
@@ -88,7 +89,7 @@ def find_matches(
     is_unique[places] = is_first[:-1] & is_first[1:]
     index = _Index(places, offsets_of(np.bincount(ordered)), is_unique)
     parts = batches(offsets, BATCH) or [(0, 0)]
-    return Matches(*workers.memory.join(workers.map(_match_batch, parts, tokens, offsets, contigs, index, shortest)))
+    return Matches(*memory.join(workers.map(_match_batch, parts, tokens, offsets, contigs, index, shortest)))
 
 
 def _match_batch(

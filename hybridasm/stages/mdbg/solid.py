@@ -51,7 +51,7 @@ def keep_solid(sketch: Sketch, workers: Workers) -> SolidReads:
     survival, depth = np.concatenate(list(workers.map(_review_batch, parts, reads, counts, doubts))).T.copy()
     surplus = _surplus_reads(depth)
     trusted = np.append(np.repeat(2 * doubts < counts[::2] + counts[1::2], 2), False)
-    solid = Sketch.join(workers.map(_keep_trusted, parts, reads, trusted, surplus), workers.memory)
+    solid = Sketch.join(workers.map(_keep_trusted, parts, reads, trusted, surplus))
     return SolidReads(solid, len(counts), survival, surplus)
 
 

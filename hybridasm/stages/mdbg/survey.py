@@ -10,6 +10,7 @@ from hybridasm.reads.adapters import Stretches, adapter_free
 from hybridasm.reads.complexity import low_complexity
 from hybridasm.reads.screening import MAX_ERROR_RATE, stored_error_rates
 from hybridasm.reads.store import ReadStore
+from hybridasm.runtime import memory
 from hybridasm.runtime.ragged import batches, offsets_of, ranges
 from hybridasm.runtime.workers import Workers
 from hybridasm.sequence.bases import UNKNOWN
@@ -51,7 +52,7 @@ def sketch_reads(store: ReadStore, settings: MinimizerSettings, workers: Workers
     usable = error_rates <= MAX_ERROR_RATE
     scheme = choose_scheme(error_rates[usable].max(initial=0), store.lengths[usable | ~usable.any()], settings)
     done = workers.map(_sketch_batch, batches(store.offsets, BATCH), store, usable, scheme, label="Sketching reads")
-    keys, positions, sizes, starts, ends = workers.memory.join((*own.columns, *stretches) for own, stretches in done)
+    keys, positions, sizes, starts, ends = memory.join((*own.columns, *stretches) for own, stretches in done)
     if usable.any():
         _log_losses(store.lengths[usable], (ends - starts)[usable])
     return SketchedReads(Sketch(keys, positions, offsets_of(sizes)), scheme, starts, ends, error_rates)

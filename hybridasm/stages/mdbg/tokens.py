@@ -5,6 +5,7 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
+from hybridasm.runtime import memory
 from hybridasm.runtime.indexing import add_at
 from hybridasm.runtime.intrinsics import prefetch
 from hybridasm.runtime.kernel import kernel
@@ -32,11 +33,11 @@ def number_minimizers(keys: NDArray[np.uint32], workers: Workers) -> tuple[NDArr
     Each batch is sorted, so a range of keys can be collected from all batches and counted on its own.
     """
     parts = [slice(first, first + BATCH) for first in range(0, max(1, len(keys)), BATCH)]
-    tokens = workers.memory.empty(len(keys), np.uint32)
+    tokens = memory.empty(len(keys), np.uint32)
     limits = (2 * (np.arange(len(parts)) * 2**31 // len(parts))).astype(np.uint32)
     bounds = np.array(list(workers.map(_sort_batch, parts, keys, limits, tokens)))
     ranges = (bounds[:, number : number + 2] for number in range(len(parts)))
-    minimizers, counts = workers.memory.join(workers.map(_count_range, ranges, tokens))
+    minimizers, counts = memory.join(workers.map(_count_range, ranges, tokens))
     bits = min(len(minimizers).bit_length(), 30)
     directory = _Directory(minimizers, directory_of(minimizers, bits), 31 - bits)
     workers.run(lambda part: _look_up(keys[part], directory, tokens[part]), parts)

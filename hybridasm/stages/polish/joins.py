@@ -3,7 +3,7 @@
 import numpy as np
 from numpy.typing import NDArray
 
-from hybridasm.joining.circles import JOIN_FLANK, MIN_JOIN_READS, SHARE_OF_SHORT, SMALL_CIRCLE
+from hybridasm.joining.circles import MIN_JOIN_READS, SMALL_CIRCLE, crosses_join
 from hybridasm.reads.placement import Placements
 from hybridasm.runtime.ordering import distinct_rows
 
@@ -21,13 +21,12 @@ def often_left(placements: Placements, contig_lengths: NDArray[np.int64]) -> NDA
 def count_join_reads(
     placements: Placements, contig_lengths: NDArray[np.int64], read_lengths: NDArray[np.int64]
 ) -> NDArray[np.int64]:
-    """For each contig, the reads that cross its join. With less than a full flank a read must not be clipped."""
-    length = contig_lengths[placements.contig]
-    before, after = length - placements.contig_start, placements.contig_end - length
-    allowed = np.minimum(JOIN_FLANK, SHARE_OF_SHORT * np.minimum(length, read_lengths[placements.read]))
-    needed_before = np.where(placements.clipped_left, np.minimum(JOIN_FLANK, length), allowed)
-    needed_after = np.where(placements.clipped_right, np.minimum(JOIN_FLANK, length), allowed)
-    # A read that starts just before the join may still cross it well on its next lap.
-    crosses = np.where(before >= needed_before, after, after - length) >= needed_after
+    """For each contig, the reads that cross its join."""
+    crosses = crosses_join(
+        np.array([placements.contig_start, placements.contig_end]),
+        np.array([placements.clipped_left, placements.clipped_right]),
+        contig_lengths[placements.contig],
+        read_lengths[placements.read],
+    )
     contig = placements.contig[crosses]
     return np.bincount(contig[distinct_rows(contig, placements.read[crosses])[0]], minlength=len(contig_lengths))

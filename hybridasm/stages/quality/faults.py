@@ -9,13 +9,14 @@ from numpy.typing import NDArray
 
 from hybridasm.assembly import Assembly, Circular, Flag
 from hybridasm.findings import Fault, Faults
-from hybridasm.joining.circles import JOIN_FLANK, MIN_JOIN_READS, SHARE_OF_SHORT, prove_circles
+from hybridasm.joining.circles import MIN_JOIN_READS, crosses_join, prove_circles
 from hybridasm.joining.cutting import cut_at
 from hybridasm.joining.spans import Spans, off_axis, on_axis
 from hybridasm.joining.survey import Survey
 from hybridasm.joining.testimony import LongTestimony
 from hybridasm.runtime.workers import Workers
 from hybridasm.stages.quality.clipping import FLANK, SCATTER, Breaks, long_read_breaks, near_an_end, short_read_breaks
+from hybridasm.stages.quality.loops import find_loops
 from hybridasm.stages.quality.multimers import find_multimers, trim_multimers
 from hybridasm.stages.quality.uncovered import find_uncovered
 
@@ -67,10 +68,17 @@ def judge_circles(assembly: Assembly, survey: Survey) -> Assembly:
     if survey.short:
         crossing += survey.short.around
     judged = prove_circles(replace(assembly, join_reads=crossing * (assembly.circular != Circular.NO)), survey)
-    return doubt_circles(judged, survey)
+    return _doubt_joins(judged, survey)
 
 
 def doubt_circles(assembly: Assembly, survey: Survey) -> Assembly:
+    """Take the proof from the circles that the reads leave, and from those that may be half of a larger one."""
+    circular = assembly.circular.copy()
+    circular[find_loops(assembly, survey)] = Circular.POSSIBLE
+    return _doubt_joins(replace(assembly, circular=circular), survey)
+
+
+def _doubt_joins(assembly: Assembly, survey: Survey) -> Assembly:
     """A circle is not proven if nearly all long reads leave it at its join, however many cross."""
     if not survey.long:
         return assembly
@@ -89,13 +97,8 @@ def _at_join(breaks: Breaks, assembly: Assembly) -> NDArray[np.bool_]:
 
 
 def _long_join_reads(reads: LongTestimony, lengths: NDArray[np.int64]) -> NDArray[np.int64]:
-    length = lengths[reads.contig]
-    enough = np.minimum(JOIN_FLANK, SHARE_OF_SHORT * np.minimum(length, reads.end - reads.start)).astype(np.int64)
-    before, after = (
-        np.where(clipped, np.minimum(JOIN_FLANK, length), enough.clip(FLANK))
-        for clipped in (reads.clipped_left, reads.clipped_right)
-    )
-    crosses = (reads.end - after) // length * length >= reads.start + before
+    stretch, clipped = np.array([reads.start, reads.end]), np.array([reads.clipped_left, reads.clipped_right])
+    crosses = crosses_join(stretch, clipped, lengths[reads.contig], reads.end - reads.start, FLANK)
     return np.bincount(reads.contig[crosses], minlength=len(lengths))
 
 

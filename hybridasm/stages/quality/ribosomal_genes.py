@@ -1,7 +1,4 @@
-"""Finds the gene in each window.
-
-The HMM is slow. So it sees one gene of a family, and only if that is far from its consensus. The rest are aligned.
-"""
+"""Finds the gene in each window. The HMM is slow, so it sees one gene of a family and the rest are aligned to that."""
 
 import numpy as np
 from numpy.typing import NDArray
@@ -32,8 +29,8 @@ TIP_REACH = 500
 
 def find_genes(windows: Windows, workers: Workers) -> NDArray[np.int64]:
     """A row for each window: the start and end of its full-length gene, or two zeros."""
-    sequences, lengths, consensus = windows.sequences, windows.sequences.lengths, model_consensus()
-    signatures, models = signatures_of(sequences), signatures_of(consensus)
+    sequences, lengths = windows.sequences, windows.sequences.lengths
+    signatures, models = signatures_of(sequences), signatures_of(model_consensus())
     bounds = np.zeros((len(lengths), 2), np.int64)
 
     def follow(rows: NDArray[np.int64], first: int) -> NDArray[np.int64]:
@@ -48,9 +45,7 @@ def find_genes(windows: Windows, workers: Workers) -> NDArray[np.int64]:
     pending = order_by(windows.cramped, -windows.words)
     while len(pending):
         first, model = pending[0], int(shared_words(models, signatures[pending[0]]).argmax())
-        _align_to(consensus.at(model), sequences, pending[:1], bounds)
-        if not bounds[first, 1]:
-            bounds[first] = search_gene(sequences.at(first), model) or 0
+        bounds[first] = search_gene(sequences.at(first), model) or 0
         parts = (pending[at : at + BATCH] for at in range(1, len(pending), BATCH))
         pending = np.concatenate([pending[:0], *workers.map(follow, parts, first)])
     return bounds

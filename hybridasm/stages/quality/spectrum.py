@@ -9,6 +9,7 @@ from numpy.typing import NDArray
 
 from hybridasm.findings import MissingPeak, Spectrum
 from hybridasm.reads.store import ReadStore, StoredFile
+from hybridasm.runtime import memory
 from hybridasm.runtime.indexing import add_at
 from hybridasm.runtime.kernel import kernel
 from hybridasm.runtime.numbering import Numbering
@@ -70,7 +71,7 @@ def count_read_kmers(files: list[tuple[ReadStore, StoredFile]], workers: Workers
             distinct = distinct.with_room_for(len(kmers))
             yield distinct.number(kmers), sizes
 
-    rows, sizes = workers.memory.join(numbered())
+    rows, sizes = memory.join(numbered())
     counts = np.zeros(distinct.count[0], np.int64)
     workers.run(lambda first: add_at(counts, rows[first : first + ROWS]), range(0, len(rows), ROWS))
     return ReadKmers(sampling, distinct, counts, rows, offsets_of(sizes))
@@ -81,7 +82,7 @@ def find_contig_kmers(contigs: Sequences, reads: ReadKmers, workers: Workers) ->
         kmers, sizes = _sample(contigs.between(*part), reads.sampling)
         return np.repeat(np.arange(*part), sizes), reads.distinct.find(kmers)
 
-    return ContigKmers(*workers.memory.join(workers.map(find, batches(contigs.offsets, BATCH) or [(0, 0)])))
+    return ContigKmers(*memory.join(workers.map(find, batches(contigs.offsets, BATCH) or [(0, 0)])))
 
 
 def spectrum_of(reads: ReadKmers, found: ContigKmers, in_genome: NDArray[np.bool_]) -> Spectrum:

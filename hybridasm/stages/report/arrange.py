@@ -9,6 +9,7 @@ from numpy.typing import NDArray
 from hybridasm.assembly import Assembly, Circular, Links, Places
 from hybridasm.runtime.kernel import kernel
 from hybridasm.runtime.ordering import order_by
+from hybridasm.runtime.workers import Workers
 from hybridasm.sequence.bases import UNKNOWN, Codes, Sequences, reverse_complement_in_place
 from hybridasm.stages.report.rotation import rotate_circle
 
@@ -21,7 +22,7 @@ class Turns(NamedTuple):
     reverse: NDArray[np.int64]
 
 
-def arrange_and_track(assembly: Assembly) -> tuple[Assembly, Turns]:
+def arrange_and_track(assembly: Assembly, workers: Workers) -> tuple[Assembly, Turns]:
     """The contigs as users see them: oriented, rotated and longest first. It copies the bases once.
 
     Only proven circles are rotated. One that is merely possible keeps its doubtful join at its ends.
@@ -31,9 +32,10 @@ def arrange_and_track(assembly: Assembly) -> tuple[Assembly, Turns]:
     flipped = np.zeros(len(arranged), np.int64)
     _orient(arranged.sequences, flipped)
     lengths, turned, start = arranged.sequences.lengths, flipped.copy(), np.zeros(len(arranged), np.int64)
-    for circle in np.flatnonzero(arranged.circular == Circular.YES).tolist():
-        reverse, start[circle] = rotate_circle(arranged.sequences.at(circle))
-        turned[circle] ^= reverse
+    circles = np.flatnonzero(arranged.circular == Circular.YES)
+    rotations = list(workers.map(rotate_circle, map(arranged.sequences.at, circles.tolist())))
+    reverse, start[circles] = np.array(rotations, np.int64).reshape(-1, 2).T
+    turned[circles] ^= reverse
     origin, old_order = turned * (lengths - 1) - start, np.argsort(order)
     contig, position = arranged.candidates.places.moved(np.arange(len(arranged)), origin, turned)
     period = np.append(np.where(arranged.circular == Circular.YES, lengths, 0), 0)[contig]

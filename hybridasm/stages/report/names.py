@@ -10,6 +10,7 @@ from numpy.typing import NDArray
 from hybridasm.assembly import NO_BIN, Assembly
 from hybridasm.findings import Fault, Faults
 from hybridasm.runtime.ordering import order_by
+from hybridasm.runtime.workers import Workers
 from hybridasm.stages.report.arrange import Turns, arrange_and_track
 
 MAX_FILE_NAME = 100
@@ -25,8 +26,8 @@ class Named(NamedTuple):
     turns: Turns
 
     @classmethod
-    def of(cls, assembly: Assembly, given_bins: list[str]) -> "Named":
-        arranged, turns = arrange_and_track(replace(assembly, ids=np.arange(len(assembly))))
+    def of(cls, assembly: Assembly, given_bins: list[str], workers: Workers) -> "Named":
+        arranged, turns = arrange_and_track(replace(assembly, ids=np.arange(len(assembly))), workers)
         contigs = [f"ctg{number}" for number in range(1, len(arranged) + 1)]
         return cls(arranged, contigs, _name_bins(arranged, given_bins), turns)
 

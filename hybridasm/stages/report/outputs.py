@@ -35,11 +35,10 @@ def assembly_writers(named: Named, faults: Faults) -> dict[str, Writer]:
 
 
 def output_writers(
-    result: Assembly | Genomes, given_bins: list[str], findings: Findings, costs: list[StageCost], command: str
+    named: Named, result: Assembly | Genomes, findings: Findings, costs: list[StageCost], command: str
 ) -> dict[str, Writer]:
-    """Arrange and name the contigs, and return what writes each file."""
+    """What writes each file."""
     genomes = result if isinstance(result, Genomes) else None
-    named = Named.of(assembly_of(result), given_bins)
     writers = assembly_writers(named, findings.faults) | (bin_writers(named, genomes, findings) if genomes else {})
     return writers | report_writers(named, genomes, findings, costs, command)
 

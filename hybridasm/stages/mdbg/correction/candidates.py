@@ -6,6 +6,7 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
+from hybridasm.runtime import memory
 from hybridasm.runtime.intrinsics import prefetch
 from hybridasm.runtime.kernel import kernel
 from hybridasm.runtime.ordering import order_by
@@ -33,7 +34,7 @@ class Carriers(NamedTuple):
 
 def index_carriers(sketch: Sketch, token_count: int, workers: Workers) -> Carriers:
     offsets = offsets_of(count_minimizers(sketch.keys, token_count // 2, workers).clip(0, MAX_CARRIERS))
-    carriers = Carriers(workers.memory.empty(offsets[-1], np.uint32), offsets)
+    carriers = Carriers(memory.empty(offsets[-1], np.uint32), offsets)
     order, free = order_by(-np.diff(sketch.offsets)), offsets[:-1].copy()
     # Each share reads all tokens to find its own, so more shares than these would gain nothing.
     shares = pairwise(np.linspace(0, len(free), min(workers.threads, MAX_SHARES) + 1).astype(int).tolist())

@@ -5,6 +5,7 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
+from hybridasm.runtime import memory
 from hybridasm.runtime.indexing import add_at
 from hybridasm.runtime.kernel import kernel
 from hybridasm.runtime.ordering import order_by
@@ -65,7 +66,7 @@ def correct_reads(reads: Reads, token_count: int, workers: Workers) -> Corrected
     order = order_by(voted.read)
     parts = split_rows(order, np.diff(voted.sketch.offsets)[order], 8 * BATCH)
     stable = close_votes < UNSTABLE_SHARE * voted.sightings
-    tokens, positions, sizes, observed = workers.memory.join(workers.map(_keep_stable, parts, voted, stable))
+    tokens, positions, sizes, observed = memory.join(workers.map(_keep_stable, parts, voted, stable))
     return CorrectedReads(
         Sketch(tokens, positions, offsets_of(sizes)), observed, voted.read[order], voted.sightings * stable
     )
@@ -84,7 +85,7 @@ def _vote_on_reads(reads: Reads, token_count: int, workers: Workers) -> tuple[Co
     longest = int(np.diff(reads.sketch.offsets).max(initial=0))
     parts = _overlapping_together(reads.sketch)
     outputs = workers.map(_correct_batch, parts, reads, carriers, longest, label="Correcting reads")
-    tokens, positions, observed, sizes, sources = workers.memory.join(workers.map(counted, outputs))
+    tokens, positions, observed, sizes, sources = memory.join(workers.map(counted, outputs))
     return CorrectedReads(Sketch(tokens, positions, offsets_of(sizes)), observed, sources, held), close
 
 

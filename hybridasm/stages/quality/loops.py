@@ -1,0 +1,56 @@
+"""Finds the circles that may be only one loop of a larger replicon.
+
+A replicon with a long repeat has two loops, and reads go round each:
+
+      .--A--.   .--B--.       A and the repeat close, and so do B and the repeat. Only a read
+     (       )=(       )      that holds the whole repeat can show whether these are two
+      `-----'   `-----'       circles or one.
+"""
+
+import numpy as np
+from numpy.typing import NDArray
+
+from hybridasm.assembly import Assembly, Circular
+from hybridasm.joining.spans import Spans, off_axis
+from hybridasm.joining.survey import Survey
+from hybridasm.reads.coverage import TILE, Coverage
+from hybridasm.runtime.ordering import order_by
+from hybridasm.runtime.ragged import offsets_of, ranges
+
+MAX_LOOP = 500_000
+"""Bases. A longer circle is a chromosome, and what it shares is with another strain."""
+WINDOW = 1000
+"""Bases over which short reads' depth is averaged. Parts of a repeat that lie this near each other are one."""
+DOUBLED = 1.6
+"""A window is a repeat if it is this many times as deep as the circle's lower quartile."""
+MIN_REPEAT = 8000
+"""Bases. Mobile elements are shorter, and many a true plasmid shares one with its host."""
+MIN_OWN = 2000
+"""Bases that a loop has apart from the repeat. With fewer, the other contig is merely a copy of it."""
+
+
+def find_loops(assembly: Assembly, survey: Survey) -> NDArray[np.int64]:
+    """The circles with a long repeat that no read spans. Either reads fit it elsewhere too, or it is twice as deep."""
+    lengths, reads = assembly.sequences.lengths, survey.long
+    small = (assembly.circular == Circular.YES) & (lengths <= MAX_LOOP) & (lengths >= MIN_REPEAT + MIN_OWN)
+    if not (reads and small.any()):
+        return np.empty(0, np.int64)
+    own, shared = (
+        np.array([reads.contig, reads.start, reads.end])[:, small[reads.contig] & rows]
+        for rows in (~reads.ambiguous, reads.ambiguous)
+    )
+    repeats = [shared, _doubled(survey.coverage, np.flatnonzero(small))] if survey.short else [shared]
+    low, high = Spans.around(lengths, assembly.circular, *np.hstack(repeats)).merged(WINDOW)
+    contig, start = off_axis(low)
+    suspect = (start >= 0) & (start < lengths[contig]) & (high - low >= MIN_REPEAT)
+    suspect &= lengths[contig] - (high - low) >= MIN_OWN
+    return contig[suspect & (Spans.around(lengths, assembly.circular, *own).holding(low, high) == 0)]
+
+
+def _doubled(coverage: Coverage, circles: NDArray[np.int64]) -> NDArray[np.int64]:
+    """Rows of contig, start and end."""
+    counts = coverage.lengths[circles] // WINDOW
+    contig, start = np.repeat(circles, counts), WINDOW * ranges(0 * counts, counts)
+    bases = coverage.bases[(coverage.offsets[contig] + start // TILE)[:, None] + np.arange(WINDOW // TILE)].sum(axis=1)
+    usual = bases[order_by(contig, bases)[offsets_of(counts)[:-1] + counts // 4]]
+    return np.array([contig, start, start + WINDOW])[:, bases > DOUBLED * np.repeat(usual, counts)]
