@@ -9,7 +9,7 @@ from numpy.typing import NDArray
 
 from hybridasm.joining.evidence import Evidence
 from hybridasm.joining.gaps import Fills, Gaps
-from hybridasm.joining.layout import Joins, Layout
+from hybridasm.joining.layout import Joins
 from hybridasm.joining.merging import merge_overlapping
 from hybridasm.joining.recruits import Recruits, gather, recruit, tasks_for
 from hybridasm.joining.routing import route_gaps
@@ -36,8 +36,8 @@ class Closure(NamedTuple):
 def close_gaps(gaps: Gaps, joins: Joins, libraries: list[Evidence], loom: Loom | None, workers: Workers) -> Closure:
     everyone, lengths = np.arange(len(gaps.left)), gaps.contigs.lengths
     merged = merge_overlapping(gaps, everyone, np.ceil(SURE_ERRORS * gaps.error).astype(np.int64))
-    numbers, layout = np.delete(everyone, merged.gap), Layout.of(joins, lengths)
-    recruits = [recruit(evidence, gaps.left[numbers], joins, layout, lengths) for evidence in libraries]
+    numbers = np.delete(everyone, merged.gap)
+    recruits = recruit(libraries, gaps.left[numbers], joins, lengths, workers)
     tasks = tasks_for(recruits, len(numbers))
     parts = list(workers.map(_close_batch, tasks, gaps, numbers, libraries, recruits, loom, label="Closing gaps"))
     spelt = Fills.join([merged, *(short for short, _ in parts)])

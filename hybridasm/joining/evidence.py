@@ -45,7 +45,7 @@ class Marks(NamedTuple):
     end: NDArray[np.int64]
     """The part of the axis that matches it."""
 
-    def where(self, rows: np.ndarray) -> "Marks":
+    def where(self, rows: np.ndarray | slice) -> "Marks":
         return Marks._make(column[rows] for column in self)
 
 

@@ -1,5 +1,6 @@
 """Finds the reads that belong in each gap: those whose fragment is anchored beside it."""
 
+from itertools import chain
 from typing import NamedTuple
 
 import numpy as np
@@ -8,8 +9,10 @@ from numpy.typing import NDArray
 from hybridasm.joining.evidence import Evidence
 from hybridasm.joining.layout import Joins, Layout
 from hybridasm.joining.spans import on_axis
-from hybridasm.runtime.ordering import distinct_rows, order_by
+from hybridasm.runtime import memory
+from hybridasm.runtime.ordering import distinct_rows, order_by, starts_of_runs
 from hybridasm.runtime.ragged import batches, offsets_of, ranges
+from hybridasm.runtime.workers import Workers
 from hybridasm.sequence.bases import Sequences, orient
 
 MARGIN = 350
@@ -19,6 +22,7 @@ MATE_SPREADS = 2.0
 MAX_RECRUITS = 2000
 """Per gap and library, which bounds the work in very deep genomes."""
 BASES_PER_TASK = 1 << 22
+MARKS_PER_TASK = 1 << 17
 
 
 class Recruits(NamedTuple):
@@ -36,11 +40,27 @@ class Recruits(NamedTuple):
 
 
 def recruit(
-    evidence: Evidence, ends: NDArray[np.int64], joins: Joins, layout: Layout, lengths: NDArray[np.int64]
-) -> Recruits:
-    """For the gaps beyond these ends. A free end has a gap of no length."""
-    gaps = _Gaps.of(ends, joins, layout, lengths)
-    marks, offsets = evidence.marks, evidence.store.offsets
+    libraries: list[Evidence], ends: NDArray[np.int64], joins: Joins, lengths: NDArray[np.int64], workers: Workers
+) -> list[Recruits]:
+    """Of each library, for the gaps beyond these ends. A free end has a gap of no length."""
+    layout = Layout.of(joins, lengths)
+    gaps, found = _Gaps.of(ends, joins, layout, lengths), []
+    for evidence in libraries:
+        parts = [
+            slice(first, first + MARKS_PER_TASK) for first in range(0, len(evidence.marks.read) + 1, MARKS_PER_TASK)
+        ]
+        by_part = workers.map(_near_gaps, parts, evidence, gaps, layout)
+        own = Recruits(*memory.join(chain.from_iterable(zip(*by_part, strict=True))))
+        rows = order_by(own.gap, own.read)
+        rows = rows[starts_of_runs(own.gap[rows], own.read[rows])]
+        firsts = offsets_of(np.bincount(own.gap[rows]))[own.gap[rows]]
+        found.append(own.where(rows[np.arange(len(rows)) - firsts < MAX_RECRUITS]))
+    return found
+
+
+def _near_gaps(part: slice, evidence: Evidence, gaps: "_Gaps", layout: Layout) -> list[Recruits]:
+    """The marks' own reads, and then their mates by each population."""
+    marks, offsets = evidence.marks.where(part), evidence.store.offsets
     scaffold, zero = layout.oriented[marks.oriented], layout.start[marks.oriented] - marks.shift
     mates = evidence.mates(marks.read)
     found = []
@@ -53,11 +73,8 @@ def recruit(
         start, end = np.zeros(len(row), np.int64), size[row]
         if evidence.is_long:
             start, end = ((side[entry] - low[row]).clip(0, size[row]) for side in (gaps.low, gaps.high))
-        found.append(np.array([gaps.gap[entry], read[row], start, end, gaps.reverse[entry] ^ second[row]]))
-    table = np.concatenate(found, axis=1)
-    recruits = Recruits(*table[:, order_by(table[0], table[1])])
-    recruits = recruits.where((np.diff(recruits.gap, prepend=-1) != 0) | (np.diff(recruits.read, prepend=-1) != 0))
-    return recruits.where(np.arange(len(recruits.gap)) - np.searchsorted(recruits.gap, recruits.gap) < MAX_RECRUITS)
+        found.append(Recruits(gaps.gap[entry], read[row], start, end, gaps.reverse[entry] ^ second[row]))
+    return found
 
 
 def tasks_for(recruits: list[Recruits], gaps: int) -> list[tuple[int, int]]:

@@ -77,7 +77,7 @@ def extend_ends(assembly: Assembly, joins: Joins, libraries: list[Evidence], wor
     bundles = find_bundles(list(map(linking_only, libraries)), layout, extended)
     extended[bundles.left[(bundles.left == bundles.right ^ 1) & (bundles.support >= MIN_SUPPORT)] >> 1] = False
     ends = np.flatnonzero(linear & (joins.partner < 0) & extended[layout.oriented >> 1])
-    recruits = [recruit(evidence, ends, joins, layout, lengths) for evidence in libraries]
+    recruits = recruit(libraries, ends, joins, lengths, workers)
     tasks = tasks_for(recruits, len(ends))
     added = Sequences.join(
         workers.map(_extend_batch, tasks, contigs, ends, libraries, recruits, label="Extending ends")

@@ -45,13 +45,17 @@ def roll_kmers(codes: Codes, k: int, kmers: NDArray[np.int64]) -> int:
 
 def end_kmers(sequences: Sequences, k: int) -> tuple[NDArray[np.uint64], NDArray[np.uint64]]:
     """The last k-mer of each oriented sequence, and its reverse complement. Each must have k known bases."""
-    forward, backward = np.zeros((2, len(sequences.lengths), 2), np.uint64)
-    for at in range(k):
-        last, first = (
-            sequences.codes[sequences.offsets[1:] - k + at],
-            sequences.codes[sequences.offsets[:-1] + k - 1 - at],
-        )
-        bases = np.column_stack([last, 3 - first]).astype(np.uint64)
-        forward = forward << np.uint64(2) | bases
-        backward |= (3 - bases) << np.uint64(2 * at)
-    return forward.ravel(), backward.ravel()
+    forward, backward = np.empty((2, 2 * len(sequences.lengths)), np.uint64)
+    _read_ends(sequences, k, forward, backward)
+    return forward, backward
+
+
+@kernel
+def _read_ends(sequences: Sequences, k: int, forward: NDArray[np.uint64], backward: NDArray[np.uint64]) -> None:
+    for oriented in range(len(forward)):
+        reverse, word, mirror = oriented & 1, 0, 0
+        start = sequences.offsets[oriented >> 1] if reverse else sequences.offsets[(oriented >> 1) + 1] - k
+        for at in range(k):
+            base = np.int64(sequences.codes[start + at])
+            word, mirror = word << 2 | base, mirror | (3 - base) << 2 * at
+        forward[oriented], backward[oriented] = (mirror, word) if reverse else (word, mirror)
