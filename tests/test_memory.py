@@ -2,6 +2,7 @@
 
 import mmap
 import sys
+import threading
 
 import numpy as np
 import pytest
@@ -9,7 +10,7 @@ from modes import outputs, shared_sample
 
 from hybridasm.cli import main
 from hybridasm.runtime import memory
-from hybridasm.runtime.ahead import drawn_ahead
+from hybridasm.runtime.ahead import ReadAhead, drawn_ahead
 from hybridasm.runtime.memory import Budget, limited
 from hybridasm.runtime.resources import resident_bytes
 
@@ -75,3 +76,14 @@ def test_items_drawn_ahead_come_in_order_and_so_does_an_error():
         for item in drawn_ahead(items(), 3):
             seen.append(item)
     assert seen == list(range(50))
+
+
+def test_abandoning_a_silent_source_wakes_its_reader():
+    speaks = threading.Event()
+    ahead, taken = ReadAhead(iter(speaks.wait, None), 3), []
+    reader = threading.Thread(target=lambda: taken.append(ahead.take(60)))
+    reader.start()
+    ahead.abandon()
+    reader.join()
+    speaks.set()
+    assert taken == [None]

@@ -4,6 +4,7 @@ Most of a contig has tokens that occur nowhere else. No branch can start there, 
 """
 
 from collections.abc import Iterable, Iterator
+from itertools import chain
 from typing import NamedTuple
 
 import numpy as np
@@ -79,15 +80,14 @@ def count_kminmers(contigs: Strings, reads: Strings, k: int, previous_k: int, wo
     in_contigs = workers.map(_contig_nodes, contigs.parts() or [(0, 0)], contigs, copies, k, previous_k)
     new = list(nodes.new_among(in_contigs, None))
     known = nodes.numbering.count[0]
-    new += nodes.new_among(workers.map(_unknown_nodes, reads.parts(), reads, nodes, at, k, previous_k), at)
-    del nodes
-    start, size, abundance, ends = map(np.concatenate, zip(*new, strict=True))
-    del new
+    in_reads = workers.map(_unknown_nodes, reads.parts(), reads, nodes, at, k, previous_k)
+    start, size, abundance, ends = memory.join(chain(new, nodes.new_among(in_reads, at)))
+    del nodes, new
 
     # Nodes that follow each other in a read share their letters.
     stops = start[known:] + k
     offsets = offsets_of(np.diff(stops, prepend=0).clip(0, k))
-    letters = np.append(contigs.tokens, copy_ranges(reads.tokens, stops - np.diff(offsets), offsets))
+    (letters,) = memory.join([[contigs.tokens], [copy_ranges(reads.tokens, stops - np.diff(offsets), offsets)]])
     start[known:] = len(contigs.tokens) + offsets[1:] - k
 
     counts = np.zeros(len(start) + 1, np.int64)
@@ -116,7 +116,7 @@ def _count_tokens(tokens: NDArray[np.uint32], weight: int, copies: NDArray[np.ui
 def _contig_nodes(
     part: tuple[int, int], contigs: Strings, copies: NDArray[np.uint8], k: int, previous_k: int
 ) -> _Sightings:
-    own = contigs.between(part)
+    own = contigs.batch(part)
     windows = windows_of(own, k, previous_k)
     parted = np.ones(len(windows.start) + 1, bool)
     _mark_junctions(own.tokens, windows, copies, k, parted)
@@ -143,7 +143,7 @@ def _unknown_nodes(
     part: tuple[int, int], reads: Strings, nodes: _Nodes, at: NDArray[np.int32], k: int, previous_k: int
 ) -> _Sightings:
     """Fill `at` with the nodes that have a number, and return the others."""
-    own, span = reads.between(part), reads.span(part)
+    own, span = reads.batch(part), reads.span(part)
     windows = windows_of(own, k, previous_k)
     at[span], rows = ABSENT, np.empty(len(windows.start), np.int64)
     unknown = windows.take(rows[: _find(windows.hashes, windows.start, nodes.numbering, at[span], rows)])

@@ -120,7 +120,7 @@ def _counted_graph(nodes: Kminmers, reads: Strings, ratio: float, workers: Worke
     counts, sound = np.append(nodes.reads, 0), np.ones(len(nodes.reads), np.int64)
 
     def doubt_singles(part: tuple[int, int]) -> None:
-        at, offsets = nodes.at[reads.span(part)], reads.between(part).offsets
+        at, offsets = nodes.at[reads.span(part)], reads.batch(part).offsets
         own = gather(counts, at)
         deep = np.diff(kept_offsets(offsets, own > (1 / ratio if ratio else np.inf)))
         deep_read = 2 * deep > np.diff(kept_offsets(offsets, own > 0))
@@ -176,7 +176,7 @@ def _carry_reads(done: _Round, reads: Strings, next_k: int, workers: Workers) ->
     at_fork[paths.last_steps[graph.leads_on() & np.repeat(graph.is_linked(), 2)] >> 1] = True
 
     def carry(part: tuple[int, int]) -> Strings:
-        own, at = reads.between(part), done.nodes.at[reads.span(part)]
+        own, at = reads.batch(part), done.nodes.at[reads.span(part)]
         crosses = np.diff(kept_offsets(own.offsets, gather(at_fork, at))) > 0
         return own._replace(abundance=gather(smoothed, at)).where(crosses & (np.diff(own.offsets) >= next_k))
 

@@ -46,7 +46,8 @@ class Strings(NamedTuple):
         """The tokens of a range of lists."""
         return slice(self.offsets[part[0]], self.offsets[part[1]])
 
-    def between(self, part: tuple[int, int]) -> "Strings":
+    def batch(self, part: tuple[int, int]) -> "Strings":
+        """A range of lists. Their abundances are spelt out, as all may be one broadcast number."""
         span = self.span(part)
         offsets = self.offsets[part[0] : part[1] + 1] - span.start
         return Strings(self.tokens[span], self.abundance[span].copy(), offsets)

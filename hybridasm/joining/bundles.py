@@ -8,7 +8,7 @@ from numpy.typing import NDArray
 from hybridasm.joining.evidence import REACH_SPREADS, Evidence, Marks
 from hybridasm.joining.layout import Layout
 from hybridasm.reads.inserts import Population
-from hybridasm.runtime.ordering import distinct_rows, order_by
+from hybridasm.runtime.ordering import distinct_rows, order_by, starts_of_runs
 
 MAX_OVERLAP = 300
 """Bases that two contigs may share without a read to show it: the largest k of a short-read graph."""
@@ -135,7 +135,7 @@ def _bundle(links: _Links, population: Population | None, lengths: NDArray[np.in
     """Group the links of one kind by their ends. Those far from the median gap do not count."""
     links = links.where(links.left != links.right)
     links = links.where(order_by(links.left, links.right, links.gap, links.identity))
-    new_ends = (np.diff(links.left, prepend=-1) != 0) | (np.diff(links.right, prepend=-1) != 0)
+    new_ends = starts_of_runs(links.left, links.right)
     distinct = new_ends | (links.identity != np.roll(links.identity, 1))
     links, new_ends = links.where(distinct), new_ends[distinct]
     firsts, group = np.flatnonzero(new_ends), np.cumsum(new_ends) - 1
@@ -167,7 +167,7 @@ def _unbiased(
 def _pool(bundles: Bundles) -> Bundles:
     """One bundle for each pair of ends, from those that agree with its best supported."""
     bundles = bundles.where(order_by(bundles.left, bundles.right, -bundles.support))
-    new_ends = (np.diff(bundles.left, prepend=-1) != 0) | (np.diff(bundles.right, prepend=-1) != 0)
+    new_ends = starts_of_runs(bundles.left, bundles.right)
     best, group = bundles.where(new_ends), np.cumsum(new_ends) - 1
     slack = REACH_SPREADS * np.hypot(bundles.error, best.error[group]) + MIN_FOOTING
     agrees = np.abs(bundles.gap - best.gap[group]) <= slack

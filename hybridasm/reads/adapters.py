@@ -9,9 +9,9 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from hybridasm.runtime.intrinsics import eight_bytes
 from hybridasm.runtime.kernel import kernel
 from hybridasm.sequence.bases import UNKNOWN, Codes, Sequences, encode, reverse_complement
+from hybridasm.sequence.kmers import eight_bases
 
 NEVER = -1
 
@@ -121,9 +121,8 @@ def _next_adapter(codes: Codes, patterns: _Patterns) -> tuple[int, int]:
 
 @kernel(inline=True)
 def _seeded(codes: Codes, last: int, patterns: _Patterns) -> int:
-    """The patterns that hold the seed which ends at a base. The product packs four bases into each byte."""
-    packed = (eight_bytes(codes, last - SEED + 1) & np.uint64(0x0303030303030303)) * np.uint64(0x40100401)
-    return int(patterns.seeds[packed >> np.uint64(16) & np.uint64(0xFF00) | packed >> np.uint64(56)])
+    """The patterns that hold the seed which ends at a base."""
+    return int(patterns.seeds[eight_bases(codes, last - SEED + 1)])
 
 
 @kernel

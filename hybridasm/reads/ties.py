@@ -6,7 +6,7 @@ from numpy.typing import NDArray
 from hybridasm.reads.anchored import align_pieces, lay_pieces
 from hybridasm.reads.placement import Placements
 from hybridasm.reads.store import ReadStore
-from hybridasm.runtime.ordering import order_by
+from hybridasm.runtime.ordering import order_by, starts_of_runs
 from hybridasm.runtime.ragged import batches, offsets_of
 from hybridasm.runtime.workers import Workers
 from hybridasm.sequence.alignment import DELETION, DIFFERENCE_PENALTY, INSERTION
@@ -25,7 +25,7 @@ def settle_ties(placements: Placements, contigs: Sequences, store: ReadStore, wo
     scores[tied] = np.concatenate([np.empty(0, np.int64), *found])
     order = order_by(placements.part, -scores)  # Stable, so an exact tie goes where chaining spread it.
     part, scores = placements.part[order], scores[order]
-    leads = np.diff(part, prepend=-1) != 0
+    leads = starts_of_runs(part)
     equalled = np.append((part[1:] == part[:-1]) & (scores[1:] == scores[:-1]), False)[: len(order)]
     return placements.where(order[leads])._replace(best=np.ones(leads.sum(), bool), ambiguous=equalled[leads])
 

@@ -2,7 +2,7 @@
 
 from collections.abc import Iterator
 from contextlib import suppress
-from queue import Empty, Queue
+from queue import Empty, Full, Queue
 from threading import Event, Thread
 from typing import Generic, TypeVar
 
@@ -13,7 +13,7 @@ class ReadAhead(Generic[Item]):
     """The thread is a daemon, as nothing can interrupt its wait for a pipe. No item may be None."""
 
     def __init__(self, items: Iterator[Item], depth: int) -> None:
-        self._queue: Queue[Item | BaseException | None] = Queue(max(depth, 2))
+        self._queue: Queue[Item | BaseException | None] = Queue(max(depth, 3))
         self._abandoned = Event()
         Thread(target=self._draw, args=(items,), name="hybridasm-reader", daemon=True).start()
 
@@ -23,17 +23,21 @@ class ReadAhead(Generic[Item]):
 
     def take(self, seconds: float | None = None) -> Item | None:
         """The next item, or None at the end. It raises what the iterator did, or `queue.Empty` if time runs out."""
+        if self._abandoned.is_set():
+            return None
         item = self._queue.get(timeout=seconds)
         if isinstance(item, BaseException):
             raise item
         return item
 
     def abandon(self) -> None:
-        """Let the thread end after its next item."""
+        """Let the thread end after its next item, and wake any other that waits to take one."""
         self._abandoned.set()
         with suppress(Empty):
             while True:
                 self._queue.get_nowait()
+        with suppress(Full):
+            self._queue.put_nowait(None)
 
     def _draw(self, items: Iterator[Item]) -> None:
         try:

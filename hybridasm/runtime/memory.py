@@ -5,6 +5,7 @@ the limit, and are read again on demand. No result depends on the limit.
 """
 
 import ctypes
+import errno
 import mmap
 import os
 import tempfile
@@ -45,7 +46,12 @@ class Budget:
 
     def mapped(self, file: IO[bytes], dtype: DTypeLike) -> np.ndarray:
         file.flush()
-        pages = mmap.mmap(file.fileno(), 0)
+        try:
+            pages = mmap.mmap(file.fileno(), 0)
+        except OSError as error:
+            if error.errno == errno.ENOMEM:  # A limit on address space counts mapped files too.
+                raise MemoryError from error
+            raise
         with self._lock:
             self._maps.add(pages)
         return np.frombuffer(pages, dtype)

@@ -3,6 +3,7 @@
 import numpy as np
 from numpy.typing import NDArray
 
+from hybridasm.runtime.intrinsics import eight_bytes
 from hybridasm.runtime.kernel import kernel
 from hybridasm.sequence.bases import UNKNOWN, Codes, Sequences
 
@@ -21,6 +22,13 @@ def mix(kmer: int) -> np.uint64:
 def scaled(hashed: np.uint64, size: int) -> int:
     """An index below `size`, from the top of a hash."""
     return np.int64(np.int64(hashed >> np.uint64(11)) * (size * 0.5**53))  # type: ignore[return-value]
+
+
+@kernel(inline=True)
+def eight_bases(codes: Codes, first: int) -> np.uint64:
+    """From a position on, with A for N. The product packs four bases into each byte."""
+    packed = (eight_bytes(codes, first) & np.uint64(0x0303030303030303)) * np.uint64(0x40100401)
+    return packed >> np.uint64(16) & np.uint64(0xFF00) | packed >> np.uint64(56)
 
 
 @kernel

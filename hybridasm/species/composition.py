@@ -5,11 +5,11 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from hybridasm.runtime.intrinsics import eight_bytes
 from hybridasm.runtime.kernel import kernel
 from hybridasm.runtime.ragged import batches, offsets_of
 from hybridasm.runtime.workers import Workers
 from hybridasm.sequence.bases import UNKNOWN, Codes, Sequences
+from hybridasm.sequence.kmers import eight_bases
 
 _WORDS = np.arange(256)
 _MIRRORS = sum((3 - (_WORDS >> 2 * place & 3)) << 2 * (3 - place) for place in range(4))
@@ -96,9 +96,8 @@ def _count_in_twos(codes: Codes, fives: NDArray[np.uint32], counts: Counts) -> i
     for word in range(len(fives)):
         fives[word] = 0
     steps = (len(codes) - 4) // 4
-    for step in range(steps):  # The product packs four bases into each byte.
-        packed = eight_bytes(codes, 4 * step) * np.uint64(0x40100401)
-        eight = packed >> np.uint64(16) & np.uint64(0xFF00) | packed >> np.uint64(56)
+    for step in range(steps):
+        eight = eight_bases(codes, 4 * step)
         fives[eight >> np.uint64(6)] += 1
         fives[eight >> np.uint64(2) & np.uint64(1023)] += 1
     for word in range(len(fives)):

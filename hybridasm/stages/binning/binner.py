@@ -11,7 +11,7 @@ from numpy.typing import NDArray
 
 from hybridasm.assembly import NO_BIN, Assembly, Circular
 from hybridasm.joining.depths import Depths
-from hybridasm.runtime.ordering import order_by
+from hybridasm.runtime.ordering import distinct, order_by, starts_of_runs
 from hybridasm.runtime.workers import Workers
 from hybridasm.stages.binning.features import Features, kinships, measure_features
 from hybridasm.stages.binning.groups import Groups, merge_groups
@@ -84,9 +84,7 @@ def _assign(
     order = order_by(pairs[:, 0], -odds)
     pairs, odds, bonus = pairs[order], odds[order], bonus[order]
     runner_up = np.where(np.diff(pairs[:, 0], append=-1) == 0, np.roll(odds, -1), -np.inf)
-    best = np.flatnonzero(
-        (np.diff(pairs[:, 0], prepend=-1) != 0) & (odds >= np.maximum(MIN_ODDS, runner_up + MIN_MARGIN))
-    )
+    best = np.flatnonzero(starts_of_runs(pairs[:, 0]) & (odds >= np.maximum(MIN_ODDS, runner_up + MIN_MARGIN)))
     best = best[order_by(-odds[best])]
     merge_groups(groups, pairs[best], MIN_ODDS - bonus[best], homology)
 
@@ -98,8 +96,8 @@ def _candidates(
     linked = groups.leader[links]
     linked = linked[np.isin(linked[:, 0], seekers) & np.isin(linked[:, 1], targets)]
     linked = linked[:, 0] << 32 | linked[:, 1]
-    keys = np.sort(np.append(seekers[:, None] << 32 | _nearest(groups.features, seekers, targets), linked))
-    keys = keys[(np.diff(keys, prepend=-1) != 0) & (keys >> 32 != keys & 0xFFFFFFFF)]
+    keys = distinct(np.append(seekers[:, None] << 32 | _nearest(groups.features, seekers, targets), linked))
+    keys = keys[keys >> 32 != keys & 0xFFFFFFFF]
     odds, bonus = np.empty(len(keys)), np.where(np.isin(keys, linked), LINK_ODDS, 0.0)
     kinships(groups.features, keys >> 32, groups.features, keys & 0xFFFFFFFF, odds)
     return np.column_stack([keys >> 32, keys & 0xFFFFFFFF]), odds + bonus, bonus

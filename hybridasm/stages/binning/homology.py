@@ -5,6 +5,7 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
+from hybridasm.runtime.ordering import distinct, order_by, starts_of_runs
 from hybridasm.runtime.ragged import offsets_of, owners_of, ranges, split_rows
 from hybridasm.runtime.workers import Workers
 from hybridasm.sequence.bases import Sequences
@@ -31,19 +32,18 @@ def find_homology(sequences: Sequences, chosen: NDArray[np.int64], workers: Work
     """Among the chosen contigs, which are numbered by their place in `chosen`."""
     tasks = split_rows(chosen, sequences.lengths[chosen], BATCH)
     sketch = Sketch.join(workers.map(_sketch, tasks, sequences, label="Comparing contigs"))
-    ordered = np.sort((sketch.keys >> 1).astype(np.int64) << 32 | np.arange(len(sketch.keys)))
-    firsts = np.flatnonzero(np.diff(ordered >> 32, prepend=-1))
+    ordered = order_by(sketch.keys >> 1)
+    firsts = np.flatnonzero(starts_of_runs(sketch.keys[ordered] >> 1))
     copies = np.diff(firsts, append=len(ordered))
     firsts, copies = (column[(copies > 1) & (copies <= MAX_COPIES)] for column in (firsts, copies))
     each = np.repeat(copies, copies)
     own, other = np.repeat(ranges(firsts, copies), each), ranges(np.repeat(firsts, copies), each)
-    own, other, owners = ordered[own] & 0xFFFFFFFF, ordered[other] & 0xFFFFFFFF, owners_of(sketch.offsets)
+    own, other, owners = ordered[own], ordered[other], owners_of(sketch.offsets)
 
     windows = offsets_of(sequences.lengths[chosen] // WINDOW + 1)
-    keys = np.sort(
+    keys = distinct(
         ((windows[owners[own]] + sketch.positions[own] // WINDOW) << 32 | owners[other])[owners[own] != owners[other]]
     )
-    keys = keys[np.diff(keys, prepend=-1) != 0]
     window = keys >> 32
     pairs, members = np.unique(owners_of(windows)[window] << 32 | keys & 0xFFFFFFFF, return_inverse=True)
     bases = np.bincount(members, WINDOW / np.bincount(window)[window], len(pairs)).astype(float)

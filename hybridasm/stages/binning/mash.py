@@ -4,6 +4,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from hybridasm.runtime.kernel import kernel
+from hybridasm.runtime.ordering import distinct
 from hybridasm.sequence.bases import Codes
 from hybridasm.sequence.kmers import NO_KMER, mix, roll_kmers
 
@@ -13,8 +14,7 @@ K, HASHES = 21, 1000
 def mash_sketch(codes: Codes) -> NDArray[np.int64]:
     """The smallest hashes of its k-mers, in order."""
     hashes = np.empty(len(codes), np.int64)
-    hashes = np.sort(hashes[: _hash(codes, hashes)])
-    return hashes[np.diff(hashes, prepend=-1) != 0][:HASHES]
+    return distinct(hashes[: _hash(codes, hashes)])[:HASHES].copy()
 
 
 def mash_identity(one: NDArray[np.int64], other: NDArray[np.int64]) -> float:

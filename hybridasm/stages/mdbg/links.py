@@ -5,7 +5,7 @@ from numpy.typing import NDArray
 
 from hybridasm.assembly import Links
 from hybridasm.runtime.kernel import kernel
-from hybridasm.runtime.ordering import order_by
+from hybridasm.runtime.ordering import order_by, starts_of_runs
 from hybridasm.runtime.ragged import offsets_of, ranges
 from hybridasm.runtime.workers import Workers
 from hybridasm.stages.mdbg.contigs import MinimizerContigs, chain_up
@@ -26,7 +26,7 @@ def find_links(contigs: MinimizerContigs, shortest: int, workers: Workers) -> Li
     links = links.where((into_start | into_end) & (links.source <= links.target ^ 1))
     order = order_by(links.source, links.target, -links.overlap)
     links = Links(*(column[order] for column in links))
-    links = links.where((np.diff(links.source, prepend=-1) != 0) | (np.diff(links.target, prepend=-1) != 0))
+    links = links.where(starts_of_runs(links.source, links.target))
     return links.where(~_is_transitive(links, lengths))
 
 

@@ -7,15 +7,17 @@ from numpy.typing import NDArray
 
 from hybridasm.runtime import memory
 from hybridasm.runtime.kernel import kernel
-from hybridasm.runtime.ordering import order_by, starts_of_runs
+from hybridasm.runtime.ordering import order_by
 from hybridasm.runtime.ragged import batches, offsets_of
-from hybridasm.runtime.sorting import first_above
+from hybridasm.runtime.sorting import directory_of, first_above
 from hybridasm.runtime.workers import Workers
+from hybridasm.sequence.kmers import mix
 from hybridasm.stages.mdbg.contigs import MinimizerContigs
 from hybridasm.stages.mdbg.correction.corrector import CorrectedReads
 
 BATCH = 1 << 19
 """Query tokens per task."""
+_BASE = 0x2545F4914F6CDD1D
 MIN_UNIQUE = 4
 """Tokens. One or two can be unique through an error in a repeat's other copy."""
 
@@ -71,25 +73,55 @@ def _mark_best(query: NDArray[np.int64], merit: NDArray[np.int64], best: NDArray
 
 
 class _Index(NamedTuple):
-    """Minimizer m is at the contigs' tokens `places[offsets[m] : offsets[m + 1]]`."""
+    """The contigs' words of as many tokens as the shortest match. Single tokens recur by chance in a large sample."""
 
+    width: int
+    keys: NDArray[np.uint32]
     places: NDArray[np.int64]
-    offsets: NDArray[np.int64]
+    """By rising key: where among the contigs' tokens each word starts."""
+    directory: NDArray[np.uint32]
+    shift: int
     is_unique: NDArray[np.bool_]
-    """By token of the contigs."""
+    """By token of the contigs, for the word that starts there."""
 
 
 def find_matches(
     tokens: NDArray[np.uint32], offsets: NDArray[np.int64], contigs: MinimizerContigs, shortest: int, workers: Workers
 ) -> Matches:
-    minimizers = contigs.tokens >> 1
-    places = order_by(minimizers)
-    ordered = minimizers[places]
-    is_unique, is_first = np.empty(len(places), bool), np.append(starts_of_runs(ordered), True)
-    is_unique[places] = is_first[:-1] & is_first[1:]
-    index = _Index(places, offsets_of(np.bincount(ordered)), is_unique)
-    parts = batches(offsets, BATCH) or [(0, 0)]
-    return Matches(*memory.join(workers.map(_match_batch, parts, tokens, offsets, contigs, index, shortest)))
+    index, parts = _index(contigs, shortest, workers), batches(offsets, BATCH) or [(0, 0)]
+    return Matches(*memory.join(workers.map(_match_batch, parts, tokens, offsets, contigs, index)))
+
+
+def _index(contigs: MinimizerContigs, width: int, workers: Workers) -> _Index:
+    keys, is_unique = np.empty(len(contigs.tokens), np.uint32), np.empty(len(contigs.tokens), bool)
+    workers.run(lambda part: _list_words(contigs, part, width, keys, is_unique), batches(contigs.offsets, BATCH))
+    places, bits = order_by(keys), min(len(keys).bit_length(), 30)
+    keys = keys[places]
+    again = np.flatnonzero(keys[1:] == keys[:-1])
+    is_unique[places[again]] = is_unique[places[again + 1]] = False
+    return _Index(width, keys, places, directory_of(keys, bits), 31 - bits, is_unique)
+
+
+@kernel
+def _list_words(
+    contigs: MinimizerContigs, part: tuple[int, int], width: int, keys: NDArray[np.uint32], one_way: NDArray[np.bool_]
+) -> None:
+    """Words run on round every contig. Those that a linear one does not have match nothing."""
+    for contig in range(part[0], part[1]):
+        origin = contigs.offsets[contig]
+        tokens = contigs.tokens[origin : contigs.offsets[contig + 1]]
+        for at in range(len(tokens)):
+            keys[origin + at], one_way[origin + at] = _key(tokens, at, width)
+
+
+@kernel(inline=True)
+def _key(tokens: NDArray[np.uint32], start: int, width: int) -> tuple[int, bool]:
+    """A word's 31-bit hash, the same on both strands; and whether it differs from its reverse complement."""
+    forward = backward = 0
+    for step in range(width):
+        forward = forward * _BASE + np.int64(tokens[_around(tokens, True, start + step)])
+        backward = backward * _BASE + (np.int64(tokens[_around(tokens, True, start + width - 1 - step)]) ^ 1)
+    return int(np.int64(mix(int(min(forward, backward))) >> np.uint64(33))), forward != backward
 
 
 def _match_batch(
@@ -98,13 +130,12 @@ def _match_batch(
     offsets: NDArray[np.int64],
     contigs: MinimizerContigs,
     index: _Index,
-    shortest: int,
 ) -> list[NDArray[np.int64]]:
     room = BATCH // 8
     while True:
         table = np.empty((room, len(Matches._fields)), np.int64)
         settled = np.zeros(offsets[part[1]] - offsets[part[0]], bool)
-        count = _match(tokens, offsets, part[0], part[1], contigs, index, shortest, settled, table)
+        count = _match(tokens, offsets, part[0], part[1], contigs, index, settled, table)
         if count <= room:
             return list(table[:count].T.copy())
         room = count
@@ -118,42 +149,60 @@ def _match(
     end: int,
     contigs: MinimizerContigs,
     index: _Index,
-    shortest: int,
     settled: NDArray[np.bool_],
     table: NDArray[np.int64],
 ) -> int:
     """Write as many matches as fit, and return how many there are.
 
-    A token is settled, and not looked up, once a match has run over its only place.
+    A word is settled, and not looked up, once a match has run over its only place.
     """
-    count = 0
+    count, width = 0, index.width
     for query in range(first, end):
-        word, skipped = tokens[offsets[query] : offsets[query + 1]], settled[offsets[query] - offsets[first] :]
-        for at in range(len(word) - shortest + 1):
-            if skipped[at] or (np.int64(word[at]) >> 1) + 1 >= len(index.offsets):
+        own, skipped = tokens[offsets[query] : offsets[query + 1]], settled[offsets[query] - offsets[first] :]
+        for at in range(len(own) - width + 1):
+            if skipped[at]:
                 continue
-            for hit in range(index.offsets[word[at] >> 1], index.offsets[(word[at] >> 1) + 1]):
-                contig = first_above(contigs.offsets, index.places[hit]) - 1
-                target = contigs.tokens[contigs.offsets[contig] : contigs.offsets[contig + 1]]
-                place, circular = index.places[hit] - contigs.offsets[contig], contigs.circular[contig]
-                reverse = np.int64(target[place] != word[at])
-                step = 1 - 2 * reverse
-                behind = _around(target, circular, place - step)
-                if at and behind >= 0 and target[behind] == word[at - 1] ^ reverse:
+            key = _key(own, at, width)[0]
+            for hit in range(index.directory[key >> index.shift], index.directory[(key >> index.shift) + 1]):
+                if index.keys[hit] != key:
                     continue
-                length, unique = 1, index.is_unique[contigs.offsets[contig] :]
-                while at + length < len(word):
-                    ahead = _around(target, circular, place + step * length)
-                    if ahead < 0 or target[ahead] != word[at + length] ^ reverse:
-                        break
-                    skipped[at + length] = unique[ahead]
-                    length += 1
-                if length >= shortest and count < len(table):
-                    start = (place - reverse * (length - 1)) % len(target)
-                    for column, value in enumerate((query, at, contig, start, length, reverse)):
-                        table[count, column] = value
-                count += length >= shortest
+                contig = first_above(contigs.offsets, index.places[hit]) - 1
+                for reverse in range(2):
+                    start, length = _run_from(own, at, contigs, contig, index, hit, reverse, skipped)
+                    if length >= width and count < len(table):
+                        for column, value in enumerate((query, at, contig, start, length, reverse)):
+                            table[count, column] = value
+                    count += length >= width
     return count
+
+
+@kernel(inline=True)
+def _run_from(
+    own: NDArray[np.uint32],
+    at: int,
+    contigs: MinimizerContigs,
+    contig: int,
+    index: _Index,
+    hit: int,
+    reverse: int,
+    settled: NDArray[np.bool_],
+) -> tuple[int, int]:
+    """The start in the contig and the length of the match that begins with a word. 0 if it began before."""
+    origin, circular, width = contigs.offsets[contig], contigs.circular[contig], index.width
+    target = contigs.tokens[origin : contigs.offsets[contig + 1]]
+    place, step, length = index.places[hit] - origin + reverse * (width - 1), 1 - 2 * reverse, 0
+    behind = _around(target, circular, place - step)
+    if at and behind >= 0 and target[behind] == own[at - 1] ^ reverse:
+        return 0, 0
+    while at + length < len(own):
+        ahead = _around(target, circular, place + step * length)
+        if ahead < 0 or target[ahead] != own[at + length] ^ reverse:
+            break
+        length += 1
+        if length > width:
+            word = ahead if reverse else _around(target, circular, ahead + 1 - width)
+            settled[at + length - width] = index.is_unique[origin + word]
+    return (place - reverse * (length - 1)) % len(target), length
 
 
 @kernel(inline=True)

@@ -8,7 +8,7 @@ from numpy.typing import NDArray
 
 from hybridasm.assembly import Assembly, Circular, Links, Places
 from hybridasm.runtime.kernel import kernel
-from hybridasm.runtime.ordering import order_by
+from hybridasm.runtime.ordering import order_by, starts_of_runs
 from hybridasm.runtime.workers import Workers
 from hybridasm.sequence.bases import UNKNOWN, Codes, Sequences, reverse_complement_in_place
 from hybridasm.stages.report.rotation import rotate_circle
@@ -95,4 +95,4 @@ def _final_links(assembly: Assembly) -> Links:
     source, target = np.where(mirrored, target ^ 1, source), np.where(mirrored, source ^ 1, target)
     order = order_by(source, target, overlap)
     links = Links(source[order], target[order], overlap[order])
-    return links.where((np.diff(links.source, prepend=-1) != 0) | (np.diff(links.target, prepend=-1) != 0))
+    return links.where(starts_of_runs(links.source, links.target))
