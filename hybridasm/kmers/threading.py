@@ -7,6 +7,7 @@ from numpy.typing import NDArray
 
 from hybridasm.graph.bidirected import NONE, Graph
 from hybridasm.kmers.unitigs import Unitigs
+from hybridasm.runtime.intrinsics import prefetch
 from hybridasm.runtime.kernel import kernel
 from hybridasm.runtime.workers import Workers
 from hybridasm.sequence.bases import UNKNOWN, Codes, Sequences
@@ -137,6 +138,7 @@ def _follow(
                 break
             rows[row, _END], rows[row + 1, _UNITIG], rows[row + 1, _FIRST] = end, unitig, 0
             row, end, size = row + 1, 0, loom.graph.size[unitig >> 1]
+            prefetch(loom.ways_out, 4 * loom.graph.ends[unitig])  # In deep reads, errors fork at nearly every base.
         score += 1 if base_at(loom.kmers.text, unitig, end + k - 1) == base and code != UNKNOWN else -MISMATCH_PENALTY
         end += 1
         if score > best:
