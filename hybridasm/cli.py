@@ -18,7 +18,7 @@ from hybridasm.result import Evaluation, Result
 from hybridasm.runtime.errors import HybridasmError, UsageError
 from hybridasm.runtime.interrupt import INTERRUPTED, prompt_interrupt
 from hybridasm.runtime.log import logging_to_console
-from hybridasm.runtime.resources import quiet_blas_threads
+from hybridasm.runtime.process import tune_process
 from hybridasm.settings import STOPS, Settings, advanced_settings, option_name
 
 Decorator = Callable[[Callable[..., Any]], Callable[..., Any]]
@@ -212,7 +212,7 @@ def main(arguments: Sequence[str] | None = None) -> int:
     """Run a command and return its exit code. Only here do errors become messages."""
     words = list(sys.argv[1:] if arguments is None else arguments)
     command = shlex.join(["hybridasm", *words])
-    quiet_blas_threads()
+    tune_process()
     try:
         # Not click's own main, which would report any EOFError as an interruption.
         with prompt_interrupt(), hybridasm.make_context("hybridasm", words, obj=command) as context:

@@ -13,6 +13,7 @@ from hybridasm.runtime import memory
 from hybridasm.runtime.ahead import ReadAhead, drawn_ahead
 from hybridasm.runtime.memory import Budget, limited
 from hybridasm.runtime.resources import resident_bytes
+from hybridasm.runtime.values import load_value, save_value
 
 
 def is_mapped(array):
@@ -46,11 +47,11 @@ def test_pages_that_are_given_back_keep_what_was_written(tmp_path):
 
 
 def test_changing_a_loaded_array_leaves_its_file_alone(tmp_path):
-    np.arange(5000).tofile(tmp_path / "saved")
+    save_value(np.arange(5000), tmp_path)
     with limited(1000, tmp_path):
-        loaded = memory.load(tmp_path / "saved", np.int64)
+        loaded = load_value(tmp_path)
     loaded += 1
-    assert is_mapped(loaded) and np.array_equal(loaded - 1, np.fromfile(tmp_path / "saved", np.int64))
+    assert is_mapped(loaded) and np.array_equal(loaded - 1, load_value(tmp_path))
 
 
 @pytest.mark.parametrize("mode", ["hifi", "mate pairs"])

@@ -19,7 +19,7 @@ def slow_sketch(codes, scheme):
         forward = int("".join(str(code) for code in kmer), 4)
         backward = int("".join(str(3 - code) for code in reversed(kmer)), 4)
         canonical = min(forward, backward)
-        if canonical * int(sampling.MULTIPLIER) % 2**64 < scheme.density * 2**64:
+        if canonical * int(sampling.GOLDEN) % 2**64 < scheme.density * 2**64:
             mixed = (canonical ^ canonical >> 19) * int(minimizers._KEY_MULTIPLIER) % 2**64
             yield 2 * (mixed >> 33) + (backward < forward), starts[first + scheme.length // 2]
 

@@ -10,4 +10,4 @@ from hybridasm.sequence.bases import Sequences
 def write_fasta(file: BinaryIO, headers: Iterable[str], sequences: Sequences) -> None:
     """Write each sequence on one line. A header is given without its `>`."""
     for header, letters in zip(headers, spell(sequences), strict=True):
-        file.write(b">%b\n%b\n" % (header.encode(), letters))
+        file.writelines((b">%b\n" % header.encode(), letters, b"\n"))

@@ -19,7 +19,8 @@ def write_gfa(
     """Write a graph. A link is (source, target, overlap), each end being 2 * its index, plus 1 if reversed."""
     file.write(b"H\tVN:Z:1.0\n")
     for name, letters, depth in zip(names, spell(sequences), depths, strict=True):
-        file.write(b"S\t%b\t%b\tLN:i:%d\tDP:f:%b\n" % (name.encode(), letters or b"*", len(letters), depth.encode()))
+        tags = f"\tLN:i:{len(letters)}\tDP:f:{depth}\n"
+        file.writelines((f"S\t{name}\t".encode(), letters or b"*", tags.encode()))
     for source, target, overlap in links:
         ends = f"{names[source >> 1]}\t{_SIGNS[source & 1]}\t{names[target >> 1]}\t{_SIGNS[target & 1]}"
         file.write(f"L\t{ends}\t{overlap}M\n".encode())

@@ -8,6 +8,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from hybridasm.runtime import memory
+from hybridasm.runtime.hashing import GOLDEN
 from hybridasm.runtime.kernel import kernel
 from hybridasm.runtime.ragged import batches, copy_ranges, offsets_of
 
@@ -16,7 +17,6 @@ BATCH = 1 << 17
 _BASE = 0xD1342543DE82EF95
 """Of the rolling hash. It is odd, so it has an inverse modulo 2**64."""
 _INVERSE = np.uint64(pow(_BASE, -1, 2**64))
-_MIXER = np.uint64(0x9E3779B97F4A7C15)
 
 Hashes = NDArray[np.uint64]
 """Rows of a word's hash and that of its reverse complement."""
@@ -90,7 +90,7 @@ def _top(k: int) -> np.uint64:
 @kernel(inline=True)
 def _mixed(token: np.uint32) -> tuple[np.uint64, np.uint64]:
     """What a token adds to the hash of each strand."""
-    forward, backward = np.uint64(token + 1) * _MIXER, np.uint64((token ^ 1) + 1) * _MIXER
+    forward, backward = np.uint64(token + 1) * GOLDEN, np.uint64((token ^ 1) + 1) * GOLDEN
     return forward ^ forward >> np.uint64(29), backward ^ backward >> np.uint64(29)
 
 

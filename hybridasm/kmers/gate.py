@@ -14,12 +14,13 @@ from numpy.typing import NDArray
 
 from hybridasm.reads.store import ReadStore
 from hybridasm.runtime import memory
+from hybridasm.runtime.hashing import mix, scaled
 from hybridasm.runtime.intrinsics import atomic_or, claim, prefetch
 from hybridasm.runtime.kernel import kernel
 from hybridasm.runtime.ragged import batches
 from hybridasm.runtime.workers import Workers
 from hybridasm.sequence.bases import UNKNOWN, Sequences
-from hybridasm.sequence.kmers import NO_KMER, mix, roll_kmers, scaled
+from hybridasm.sequence.kmers import NO_KMER, roll_kmers
 
 BATCH = 1 << 21
 """Bases per task."""

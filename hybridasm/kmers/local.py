@@ -8,10 +8,10 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
+from hybridasm.runtime.hashing import mix
 from hybridasm.runtime.kernel import kernel
 from hybridasm.runtime.ragged import offsets_of
 from hybridasm.sequence.bases import UNKNOWN, Codes, Sequences
-from hybridasm.sequence.kmers import mix
 
 SEED = 11
 """Bases: the shortest overlap with which a read joins."""

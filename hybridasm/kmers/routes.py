@@ -7,12 +7,12 @@ from numpy.typing import NDArray
 
 from hybridasm.graph.bidirected import NONE
 from hybridasm.kmers.threading import Loom, Threads
+from hybridasm.runtime.hashing import mix
 from hybridasm.runtime.heap import pop, push
 from hybridasm.runtime.kernel import kernel
 from hybridasm.runtime.ordering import distinct_rows
 from hybridasm.runtime.ragged import offsets_of, owners_of
 from hybridasm.sequence.bases import Sequences
-from hybridasm.sequence.kmers import mix
 
 STATE_BITS = 16
 """A search gives up after 65,536 pairs of unitig and distance."""

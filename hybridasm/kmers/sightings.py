@@ -5,13 +5,14 @@ from numpy.typing import NDArray
 
 from hybridasm.kmers.gate import BATCH
 from hybridasm.reads.store import ReadStore
+from hybridasm.runtime.hashing import mix
 from hybridasm.runtime.indexing import add_at
 from hybridasm.runtime.kernel import kernel
 from hybridasm.runtime.numbering import ABSENT, Numbering, look_up
 from hybridasm.runtime.ragged import batches
 from hybridasm.runtime.workers import Workers
 from hybridasm.sequence.bases import Sequences
-from hybridasm.sequence.kmers import NO_KMER, mix, roll_kmers
+from hybridasm.sequence.kmers import NO_KMER, roll_kmers
 
 FILTER_BITS = 32
 """Per wanted k-mer, in a table that turns nearly all others away with one look."""

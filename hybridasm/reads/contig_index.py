@@ -6,9 +6,8 @@ import numpy as np
 from numpy.typing import NDArray
 
 from hybridasm.runtime import memory
-from hybridasm.runtime.kernel import kernel
 from hybridasm.runtime.ordering import distinct, order_by
-from hybridasm.runtime.ragged import batches, offsets_of, owners_of, ranges
+from hybridasm.runtime.ragged import batches, copy_around, offsets_of, owners_of, ranges
 from hybridasm.runtime.sorting import directory_of
 from hybridasm.runtime.workers import Workers
 from hybridasm.sequence.bases import Sequences
@@ -48,23 +47,10 @@ def index_contigs(contigs: Sequences, circular: NDArray[np.bool_], scheme: Schem
 
 def unroll(contigs: Sequences, margins: NDArray[np.int64]) -> Sequences:
     """Each contig with that many bases of its own other end on both sides, as a circle continues."""
-    offsets = offsets_of(contigs.lengths + 2 * margins)
-    unrolled = Sequences(memory.empty(offsets[-1], np.uint8), offsets)
-    _unroll(contigs, margins, unrolled)
-    return unrolled
-
-
-@kernel
-def _unroll(contigs: Sequences, margins: NDArray[np.int64], unrolled: Sequences) -> None:
-    for contig in range(len(margins)):
-        source = contigs.codes[contigs.offsets[contig] : contigs.offsets[contig + 1]]
-        target = unrolled.codes[unrolled.offsets[contig] : unrolled.offsets[contig + 1]]
-        middle = target[margins[contig] :]
-        for at in range(len(source)):
-            middle[at] = source[at]
-        for at in range(margins[contig]):
-            middle[len(source) + at] = source[at % len(source)]
-            target[at] = source[(at - margins[contig]) % len(source)]
+    sizes = contigs.lengths + 2 * margins
+    return Sequences(
+        copy_around(contigs.codes, contigs.offsets[:-1], contigs.lengths, -margins, sizes), offsets_of(sizes)
+    )
 
 
 def _occurrences(

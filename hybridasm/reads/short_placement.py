@@ -8,12 +8,13 @@ import numpy as np
 from numpy.typing import NDArray
 
 from hybridasm.reads.store import ReadStore, StoredFile
+from hybridasm.runtime.hashing import mix
 from hybridasm.runtime.kernel import kernel
 from hybridasm.runtime.ragged import batches
 from hybridasm.runtime.workers import Workers
 from hybridasm.sequence.bases import UNKNOWN, Codes, Sequences
 from hybridasm.sequence.kmer_index import MAX_COPIES, STRIDE, KmerIndex, expect, expect_text, find_places
-from hybridasm.sequence.kmers import NO_KMER, mix, roll_kmers
+from hybridasm.sequence.kmers import NO_KMER, roll_kmers
 
 SEED = 21
 """Bases."""

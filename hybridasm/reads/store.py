@@ -58,7 +58,7 @@ class ReadStore:
     @cached_property
     def offsets(self) -> Positions:
         """The position of each read and, last, the number of bases."""
-        return memory.load(self.folder / OFFSETS, np.int64)
+        return memory.load([self.folder / OFFSETS], np.int64)
 
     @property
     def lengths(self) -> NDArray[np.int64]:

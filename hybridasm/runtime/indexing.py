@@ -4,7 +4,10 @@ import numpy as np
 
 from hybridasm.runtime.intrinsics import atomic_add, prefetch
 from hybridasm.runtime.kernel import kernel
+from hybridasm.runtime.workers import share, slices
 
+BATCH = 1 << 19
+"""Places per task."""
 _AHEAD = 16
 """Places that are being fetched at once."""
 
@@ -12,7 +15,7 @@ _AHEAD = 16
 def gather(values: np.ndarray, indices: np.ndarray) -> np.ndarray:
     """`values[indices]`."""
     found = np.empty(len(indices), values.dtype)
-    _gather(values, indices, found)
+    share(lambda part: _gather(values, indices[part], found[part]), slices(len(indices), BATCH))
     return found
 
 

@@ -21,6 +21,7 @@ import numpy as np
 from numpy.typing import DTypeLike
 
 from hybridasm.runtime.resources import mapped_bytes, resident_bytes
+from hybridasm.runtime.workers import share
 
 LARGE_SHARE = 1 / 40
 """Of the limit. A larger array goes to a file: a stage holds up to a dozen at once."""
@@ -29,6 +30,8 @@ PRESSED_SHARE = 0.6
 WORKING_SHARE = 0.1
 """Of the limit: the mapped pages that may stay however full the rest is. Without any, reading them would crawl."""
 LOOK_SECONDS = 0.1
+COPY_BYTES = 1 << 22
+"""Copied by one task."""
 
 
 class Budget:
@@ -116,11 +119,13 @@ def join(parts: Iterable[Sequence[np.ndarray]]) -> list[np.ndarray]:
         return [column.finish() for column in columns]
 
 
-def load(path: Path, dtype: DTypeLike) -> np.ndarray:
-    """A file's values, which may be changed without changing it."""
-    values = empty(path.stat().st_size // np.dtype(dtype).itemsize, dtype)
-    with path.open("rb") as file:
-        file.readinto(values.data)
+def load(paths: Sequence[Path], dtype: DTypeLike) -> np.ndarray:
+    """The values in files, one after another. They may be changed without changing the files."""
+    values = empty(sum(path.stat().st_size for path in paths) // np.dtype(dtype).itemsize, dtype)
+    rest = values.view(np.uint8).data
+    for path in paths:
+        with path.open("rb") as file:
+            rest = rest[file.readinto(rest) :]
     return values
 
 
@@ -150,4 +155,22 @@ class _Column:
         if self._file and (budget := _budget.get()):
             return budget.mapped(self._file, self._empty.dtype).reshape(-1, *self._empty.shape[1:])
         pieces, self._pieces = self._pieces, []
-        return np.concatenate([self._empty, *pieces])
+        return _concatenate([self._empty, *pieces])
+
+
+def _concatenate(pieces: list[np.ndarray]) -> np.ndarray:
+    joined = np.empty((sum(map(len, pieces)), *pieces[0].shape[1:]), pieces[0].dtype)
+    rows = max(1, COPY_BYTES // max(1, joined[:1].nbytes))
+    tasks: list[list[tuple[int, np.ndarray]]] = [[] for _ in range(len(joined) // rows + 1)]
+    start = 0
+    for piece in pieces:
+        for first in range(0, len(piece), rows):
+            tasks[(start + first) // rows].append((start + first, piece[first : first + rows]))
+        start += len(piece)
+
+    def copy(task: list[tuple[int, np.ndarray]]) -> None:
+        for first, values in task:
+            joined[first : first + len(values)] = values
+
+    share(copy, tasks)
+    return joined

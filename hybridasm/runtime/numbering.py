@@ -5,11 +5,11 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
+from hybridasm.runtime.hashing import GOLDEN
 from hybridasm.runtime.intrinsics import prefetch
 from hybridasm.runtime.kernel import kernel
 
 ABSENT = -1
-_SPREAD = np.uint64(0x9E3779B97F4A7C15)
 _AHEAD = 16
 
 
@@ -51,7 +51,7 @@ class Numbering(NamedTuple):
 
 @kernel(inline=True)
 def _home(numbering: Numbering, key: np.uint64) -> np.int64:
-    return np.int64(key * _SPREAD >> np.uint64(30)) & len(numbering.slots) - 1
+    return np.int64(key * GOLDEN >> np.uint64(30)) & len(numbering.slots) - 1
 
 
 @kernel(inline=True)

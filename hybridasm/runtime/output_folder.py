@@ -10,6 +10,7 @@ from typing import BinaryIO, Self
 
 from hybridasm.runtime.checksums import checksums
 from hybridasm.runtime.errors import HybridasmError, UsageError
+from hybridasm.runtime.workers import share
 
 Writer = Callable[[BinaryIO], None]
 
@@ -74,12 +75,7 @@ class OutputFolder:
     def publish(self, writers: Mapping[str, Writer], key: str, counts: Mapping[str, int]) -> None:
         """Write every output under a hidden name, then rename them. Once the first is there, all are."""
         try:
-            for name, write in writers.items():
-                (self.path / name).parent.mkdir(exist_ok=True)
-                with (self.path / _partial(name)).open("wb") as file:
-                    write(file)
-                    file.flush()
-                    os.fsync(file.fileno())
+            share(lambda name: self._write(name, writers[name]), writers)
             for name in reversed(list(writers)):
                 (self.path / _partial(name)).replace(self.path / name)
             self._receipt.truncate(0)
@@ -87,6 +83,13 @@ class OutputFolder:
         except BaseException:
             self.remove_outputs()
             raise
+
+    def _write(self, name: str, write: Writer) -> None:
+        (self.path / name).parent.mkdir(exist_ok=True)
+        with (self.path / _partial(name)).open("wb") as file:
+            write(file)
+            file.flush()
+            os.fsync(file.fileno())
 
     def _checksums(self, names: Iterable[str]) -> dict[str, str]:
         return checksums(self.path, (self.path / name for name in names))

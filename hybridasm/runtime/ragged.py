@@ -8,6 +8,7 @@ from numpy.typing import ArrayLike, NDArray
 from hybridasm.runtime import memory
 from hybridasm.runtime.kernel import kernel
 from hybridasm.runtime.ordering import order_by
+from hybridasm.runtime.workers import share
 
 
 def offsets_of(lengths: ArrayLike) -> NDArray[np.int64]:
@@ -26,14 +27,33 @@ def owners_of(offsets: NDArray[np.int64]) -> NDArray[np.int64]:
 def ranges(starts: NDArray[np.integer], lengths: NDArray[np.integer]) -> NDArray[np.int64]:
     """The indices of several stretches, one after another."""
     offsets = offsets_of(lengths)
-    return np.arange(offsets[-1]) + np.repeat(starts - offsets[:-1], lengths)
+    indices = np.repeat(starts - offsets[:-1], lengths)
+    indices += np.arange(offsets[-1])
+    return indices
 
 
 def copy_ranges(values: np.ndarray, starts: np.ndarray, offsets: NDArray[np.int64]) -> np.ndarray:
     """Stretches of `values`, laid at these offsets of a new array."""
-    copied = memory.empty(offsets[-1], values.dtype)
-    _copy_ranges(values, np.ascontiguousarray(starts, np.int64), offsets, copied)
+    copied, starts = memory.empty(offsets[-1], values.dtype), np.ascontiguousarray(starts, np.int64)
+    if copied.nbytes <= memory.COPY_BYTES:
+        _copy_ranges(values, starts, offsets, copied)
+    else:
+        parts = batches(offsets, memory.COPY_BYTES // values.itemsize)
+        share(lambda part: _copy_ranges(values, starts[slice(*part)], offsets[part[0] :], copied), parts)
     return copied
+
+
+def copy_around(
+    values: np.ndarray, origins: np.ndarray, periods: np.ndarray, starts: np.ndarray, sizes: np.ndarray
+) -> np.ndarray:
+    """A stretch of each of the lists that have these origins and lengths, which goes round it as often as need be."""
+    periods = np.maximum(periods, 1)
+    starts = starts % periods
+    laps = (starts + sizes - 1) // periods + 1
+    owner, lap = np.repeat(np.arange(len(laps)), laps), ranges(0 * laps, laps)
+    low, high = (side[owner] - lap * periods[owner] for side in (starts, starts + sizes))
+    low, high = low.clip(0), np.minimum(high, periods[owner])
+    return copy_ranges(values, origins[owner] + low, offsets_of(high - low))
 
 
 @kernel

@@ -17,12 +17,6 @@ GRANTED_CORES = ("SLURM_CPUS_PER_TASK", "NSLOTS", "NCPUS", "LSB_DJOB_NUMPROC")
 """Where Slurm, Grid Engine, PBS and LSF say how many cores a job has. Not every cluster enforces that."""
 
 
-def quiet_blas_threads() -> None:
-    """Stop BLAS from starting a thread per core, each of which spins. Call it before numpy loads."""
-    for name in ("OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS", "VECLIB_MAXIMUM_THREADS"):
-        os.environ.setdefault(name, "1")
-
-
 def available_threads(root: Path = Path("/")) -> int:
     """The cores that the process may run on, or fewer if a control group or a scheduler grants fewer."""
     cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1

@@ -5,6 +5,7 @@ package's dataclasses, named tuples and enumerations.
 """
 
 import json
+import math
 import sys
 from dataclasses import fields, is_dataclass
 from enum import Enum
@@ -14,20 +15,36 @@ from typing import Any
 import numpy as np
 
 from hybridasm.runtime import memory
+from hybridasm.runtime.workers import share, slices
 
 _OUTLINE = "value.json"
+FILE_BYTES = 1 << 24
+"""An array is kept in pieces of this size, since threads that write to one file wait for each other."""
 
 
 def save_value(value: object, folder: Path) -> None:
     arrays: list[np.ndarray] = []
     (folder / _OUTLINE).write_text(json.dumps(_outline(value, arrays)))
+    files: dict[Path, memoryview] = {}
     for number, array in enumerate(arrays):
-        # Not `tofile`, whose error does not say that the disk is full.
-        (folder / f"{number}.array").write_bytes(np.ascontiguousarray(array).reshape(-1).view(np.uint8).data)
+        data = np.ascontiguousarray(array).reshape(-1).view(np.uint8).data
+        files |= {path: data[part] for path, part in _files(folder, number, len(data)).items()}
+    # Not `tofile`, whose error does not say that the disk is full.
+    share(lambda path: path.write_bytes(files[path]), files)
 
 
 def load_value(folder: Path) -> Any:
     return _rebuild(json.loads((folder / _OUTLINE).read_text()), folder)
+
+
+def _files(folder: Path, number: int, size: int) -> dict[Path, slice]:
+    """Those of an array of so many bytes, each with the bytes that it holds."""
+    return {folder / f"{int(number)}-{at}.array": part for at, part in enumerate(slices(size, FILE_BYTES))}
+
+
+def _load_array(folder: Path, number: int, dtype: str, shape: list[int]) -> np.ndarray:
+    files = _files(folder, number, math.prod(shape) * np.dtype(dtype).itemsize)
+    return memory.load(list(files), dtype).reshape(shape)
 
 
 def _outline(value: Any, arrays: list[np.ndarray]) -> Any:
@@ -50,9 +67,9 @@ def _outline(value: Any, arrays: list[np.ndarray]) -> Any:
 def _rebuild(outline: Any, folder: Path) -> Any:
     match outline:
         case {"array": number, "dtype": dtype, "shape": shape}:
-            return memory.load(folder / f"{int(number)}.array", dtype).reshape(shape)
+            return _load_array(folder, number, dtype, shape)
         case {"scalar": number, "dtype": dtype}:
-            return np.fromfile(folder / f"{int(number)}.array", dtype)[0]
+            return _load_array(folder, number, dtype, [1])[0]
         case {"list": items}:
             return [_rebuild(item, folder) for item in items]
         case {"tuple": items}:

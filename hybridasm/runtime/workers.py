@@ -1,8 +1,9 @@
 """Runs pure tasks side by side and hands back their results in order."""
 
+import threading
 from collections import deque
 from collections.abc import Callable, Iterable, Iterator, Sized
-from concurrent.futures import ThreadPoolExecutor
+from concurrent.futures import ThreadPoolExecutor, wait
 from copy import copy
 from typing import Any, Protocol, Self, TypeVar
 
@@ -12,6 +13,9 @@ Reporter = Callable[[str, int, int | None], None]
 
 TASKS_AHEAD_PER_THREAD = 2
 """Enough queued work that no thread idles, and few enough results waiting to bound memory."""
+
+_at_hand = threading.local()
+"""For each thread, the pool of the innermost `with Workers` that it is in."""
 
 
 class Elsewhere(Protocol):
@@ -38,9 +42,11 @@ class Workers:
         return local
 
     def __enter__(self) -> Self:
+        self._outer, _at_hand.pool = getattr(_at_hand, "pool", None), self._executor if self.threads > 1 else None
         return self
 
     def __exit__(self, *exception: object) -> None:
+        _at_hand.pool = self._outer
         self._executor.shutdown(cancel_futures=True)
 
     def map(self, task: Callable[..., Result], parts: Iterable[Any], *shared: Any, label: str = "") -> Iterator[Result]:
@@ -67,6 +73,27 @@ class Workers:
         """Show the progress of a job."""
         if self._report:
             self._report(label, done, total)
+
+
+def share(task: Callable[[Any], Result], parts: Iterable[Any]) -> list[Result]:
+    """`task(part)` for each part, for helpers that are too low to be given the workers.
+
+    The threads of the enclosing `with Workers` do it, or else this one, as within a task. None is still
+    at it when an error is raised.
+    """
+    parts, pool = list(parts), getattr(_at_hand, "pool", None)
+    if not pool or len(parts) < 2:
+        return [task(part) for part in parts]
+    futures = [pool.submit(task, part) for part in parts]
+    try:
+        return [future.result() for future in futures]
+    finally:
+        wait([future for future in futures if not future.cancel()])
+
+
+def slices(count: int, size: int) -> list[slice]:
+    """Of so many items, `size` at a time. There is at least one."""
+    return [slice(first, min(first + size, count)) for first in range(0, max(1, count), size)]
 
 
 def ahead(items: Iterable[Result], count: int) -> Iterator[Result]:

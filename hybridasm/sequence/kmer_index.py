@@ -5,11 +5,12 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
+from hybridasm.runtime.hashing import mix, scaled
 from hybridasm.runtime.intrinsics import prefetch
 from hybridasm.runtime.kernel import kernel
 from hybridasm.runtime.workers import Workers
 from hybridasm.sequence.bases import Sequences
-from hybridasm.sequence.kmers import NO_KMER, mix, roll_kmers, scaled
+from hybridasm.sequence.kmers import NO_KMER, roll_kmers
 
 STRIDE = 4
 """K-mers per listed one. It quarters the table, and a match needs only three bases more than k."""

@@ -8,20 +8,6 @@ from hybridasm.runtime.kernel import kernel
 from hybridasm.sequence.bases import UNKNOWN, Codes, Sequences
 
 NO_KMER = -1
-_MIXER = np.uint64(0x9E3779B97F4A7C15)
-
-
-@kernel(inline=True)
-def mix(kmer: int) -> np.uint64:
-    """A hash whose high and low bits are both well spread."""
-    mixed = np.uint64(kmer + 1) * _MIXER
-    return (mixed ^ mixed >> np.uint64(32)) * _MIXER
-
-
-@kernel(inline=True)
-def scaled(hashed: np.uint64, size: int) -> int:
-    """An index below `size`, from the top of a hash."""
-    return np.int64(np.int64(hashed >> np.uint64(11)) * (size * 0.5**53))  # type: ignore[return-value]
 
 
 @kernel(inline=True)

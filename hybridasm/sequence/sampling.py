@@ -5,18 +5,18 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
+from hybridasm.runtime.hashing import GOLDEN
 from hybridasm.runtime.intrinsics import trailing_zeros
 from hybridasm.runtime.kernel import kernel
 from hybridasm.sequence.bases import UNKNOWN, Codes, pack_bases
 
 BLOCK = 4096
 """Positions that are sampled at a time, so that the scratch arrays stay in the first-level cache."""
-MULTIPLIER = np.uint64(0x9E3779B97F4A7C15)
 _WORD = 32
 
 
 class Sampler(NamedTuple):
-    """A canonical k-mer is chosen if `(kmer + salt) * MULTIPLIER` is under the threshold, in 64 bits."""
+    """A canonical k-mer is chosen if `(kmer + salt) * GOLDEN` is under the threshold, in 64 bits."""
 
     k: int
     salt: np.uint64
@@ -69,7 +69,7 @@ def _mark(sampler: Sampler, words: int, shift: np.uint64) -> None:
     bit = np.uint64(1) << shift
     for word in range(words):
         forward, backward = _strands(sampler, np.uint64(word), shift)
-        chosen = (min(forward, backward) + sampler.salt) * MULTIPLIER < sampler.threshold
+        chosen = (min(forward, backward) + sampler.salt) * GOLDEN < sampler.threshold
         sampler.marks[word] |= bit if chosen else np.uint64(0)
 
 

@@ -3,10 +3,11 @@
 import numpy as np
 from numpy.typing import NDArray
 
+from hybridasm.runtime.hashing import mix
 from hybridasm.runtime.kernel import kernel
 from hybridasm.runtime.ordering import distinct
 from hybridasm.sequence.bases import Codes
-from hybridasm.sequence.kmers import NO_KMER, mix, roll_kmers
+from hybridasm.sequence.kmers import NO_KMER, roll_kmers
 
 K, HASHES = 21, 1000
 

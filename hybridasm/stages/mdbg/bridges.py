@@ -12,7 +12,7 @@ from numpy.typing import NDArray
 
 from hybridasm.graph.spelling import Words
 from hybridasm.runtime.ordering import order_by
-from hybridasm.runtime.ragged import offsets_of, owners_of
+from hybridasm.runtime.ragged import offsets_of
 from hybridasm.sequence.minimizers import Sketch
 from hybridasm.stages.mdbg.contigs import MinimizerContigs, chain_up
 from hybridasm.stages.mdbg.matches import Matches
@@ -54,14 +54,14 @@ def join_bridged(contigs: MinimizerContigs, matches: Matches, reads: Sketch, lon
 
 def _landmarks(contigs: MinimizerContigs, longest_overlap: int) -> NDArray[np.bool_]:
     """The unique tokens, and the first of two that are both near an end: those are one place, held twice."""
-    minimizers, owners = contigs.tokens >> 1, owners_of(contigs.offsets)
-    places = np.arange(len(minimizers))
-    near_end = np.minimum(places - contigs.offsets[owners], contigs.offsets[owners + 1] - places) <= longest_overlap
-    counts = np.bincount(minimizers)
-    at_ends = np.flatnonzero(near_end & ~contigs.circular[owners] & (counts[minimizers] == 2))
-    at_ends = at_ends[order_by(minimizers[at_ends])]
-    landmarks = counts[minimizers] == 1
-    landmarks[at_ends[:-1][np.diff(minimizers[at_ends]) == 0]] = True
+    copies = contigs.copies()
+    twice = np.flatnonzero(copies == 2)
+    owners = np.searchsorted(contigs.offsets, twice, "right") - 1
+    near_end = np.minimum(twice - contigs.offsets[owners], contigs.offsets[owners + 1] - twice) <= longest_overlap
+    at_ends = twice[near_end & ~contigs.circular[owners]]
+    at_ends = at_ends[order_by(contigs.tokens[at_ends] >> 1)]
+    landmarks = copies == 1
+    landmarks[at_ends[:-1][np.diff(contigs.tokens[at_ends] >> 1) == 0]] = True
     return landmarks
 
 

@@ -99,7 +99,7 @@ def start_at_weakest(contigs: MinimizerContigs, matches: Matches, density: float
     places = np.repeat(contigs.offsets[matches.contig], crossed)
     places += ranges(matches.start + flank, crossed) % np.repeat(size, crossed)
     crossings = np.bincount(places, minlength=len(contigs.tokens))
-    weakest = order_by(owners_of(contigs.offsets), crossings)[contigs.offsets[:-1]] - contigs.offsets[:-1]
+    weakest = contigs.highest(-(crossings << 32 | np.arange(len(crossings))))
     return contigs.stretches(np.arange(len(lengths)), weakest * small, weakest * small + lengths)
 
 
@@ -112,5 +112,5 @@ def _commonest(
     outward = (np.repeat(position, slack) - inward * ranges(0 * slack, slack)) % contigs.lengths[owner]
     near = np.bincount(contigs.offsets[owner] + outward, minlength=len(contigs.tokens))
     exact = np.bincount(contigs.offsets[contig] + position, minlength=len(contigs.tokens))
-    best = order_by(owners_of(contigs.offsets), near + exact)[contigs.offsets[1:] - 1]
-    return best - contigs.offsets[:-1], near[best]
+    best = contigs.highest(near + exact)
+    return best, near[contigs.offsets[:-1] + best]

@@ -8,7 +8,10 @@ from numpy.typing import NDArray
 
 from hybridasm.graph.bidirected import Graph, compact
 from hybridasm.graph.spelling import Words, spell
-from hybridasm.runtime.ragged import offsets_of, ranges
+from hybridasm.runtime.indexing import gather
+from hybridasm.runtime.kernel import kernel
+from hybridasm.runtime.ragged import copy_around, offsets_of
+from hybridasm.stages.mdbg.tokens import count_minimizers
 
 
 class MinimizerContigs(NamedTuple):
@@ -31,9 +34,22 @@ class MinimizerContigs(NamedTuple):
     def lengths(self) -> NDArray[np.int64]:
         return np.diff(self.offsets)
 
+    def equals(self, other: "MinimizerContigs") -> bool:
+        return all(np.array_equal(own, theirs) for own, theirs in zip(self, other, strict=True))  # type: ignore[arg-type]
+
     def is_unique(self) -> NDArray[np.bool_]:
         """Whether each token's minimizer occurs nowhere else in these contigs."""
-        return np.bincount(self.tokens >> 1)[self.tokens >> 1] == 1
+        return self.copies() == 1
+
+    def copies(self) -> NDArray[np.int32]:
+        """How often these contigs have each token's minimizer."""
+        return gather(count_minimizers(self.tokens, self.tokens.max(initial=0) // 2 + 1), self.tokens >> 1)
+
+    def highest(self, values: NDArray[np.int64]) -> NDArray[np.int64]:
+        """Where each contig has the highest of these values, one a token; of equals, the last."""
+        places = np.empty(len(self.circular), np.int64)
+        _find_highest(values, self.offsets, places)
+        return places
 
     def take(self, indices: NDArray[np.int64]) -> "MinimizerContigs":
         return self.stretches(indices, np.zeros(len(indices), np.int64), self.lengths[indices])
@@ -43,9 +59,17 @@ class MinimizerContigs(NamedTuple):
     ) -> "MinimizerContigs":
         """New contigs from parts of these. Positions in a circle may run past its length."""
         sizes = ends - starts
-        within = ranges(starts, sizes) % np.repeat(self.lengths[indices], sizes)
-        tokens = self.tokens[np.repeat(self.offsets[indices], sizes) + within]
+        tokens = copy_around(self.tokens, self.offsets[indices], self.lengths[indices], starts, sizes)
         return MinimizerContigs(tokens, offsets_of(sizes), self.circular[indices])
+
+
+@kernel
+def _find_highest(values: NDArray[np.int64], offsets: NDArray[np.int64], places: NDArray[np.int64]) -> None:
+    for contig in range(len(places)):
+        own, best = values[offsets[contig] : offsets[contig + 1]], 0
+        for at in range(len(own)):
+            best = at if own[at] >= own[best] else best
+        places[contig] = best
 
 
 def chain_up(

@@ -5,8 +5,10 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
+from hybridasm.runtime.indexing import gather
+from hybridasm.runtime.kernel import kernel
 from hybridasm.runtime.ordering import order_by
-from hybridasm.runtime.ragged import offsets_of, ranges
+from hybridasm.runtime.ragged import copy_around, offsets_of, ranges
 from hybridasm.stages.mdbg.contigs import MinimizerContigs
 from hybridasm.stages.mdbg.correction.corrector import CorrectedReads
 from hybridasm.stages.mdbg.matches import Matches
@@ -60,25 +62,53 @@ def measure_coverage(
         ((tokens[end] >= MIN_OVERHANG) | (bases[end] * density >= OVERHANG_SPACINGS))[copies] for end in (0, 1)
     )
 
-    rightward, leftward = np.arange(origins[-1]), np.arange(origins[-1])
-    for end in (last, np.minimum(first + _spans(matches, contigs, density)[copies] - 1, limit)):
-        np.maximum.at(rightward, first, end)
-        np.minimum.at(leftward, end, first)
-    everyone = np.arange(len(turns))
-    minimizers = contigs.stretches(everyone, 0 * everyone, np.diff(origins)).tokens >> 1
+    is_unique = contigs.is_unique()
+    furthest = np.minimum(first + _spans(matches, contigs, is_unique, density)[copies] - 1, limit)
+    passing, rightward, leftward = np.empty((3, origins[-1]), np.int64)
+    _follow(first, last, furthest, passing, rightward, leftward)
+    returns = np.zeros(len(matches.query), bool)
+    returns[np.concatenate(_successions(matches, int(DETOUR * density)))] = True
+
+    def on_axis(by_token: np.ndarray) -> np.ndarray:
+        return copy_around(by_token, contigs.offsets[:-1], contigs.lengths, 0 * turns, np.diff(origins))
+
     return Coverage(
         origins,
         first,
         last,
         enters=enters & (first > origins[contig]),
         leaves=leaves & (last < limit),
-        returns=np.isin(copies, np.concatenate(_successions(matches, int(DETOUR * density)))),
-        passing=np.cumsum(np.bincount(first, minlength=origins[-1]) - np.bincount(last, minlength=origins[-1])),
-        rightward=np.maximum.accumulate(rightward),
-        leftward=np.minimum.accumulate(leftward[::-1])[::-1],
-        recurs=np.bincount(contigs.tokens >> 1)[minimizers] > 1,
-        sightings=reads.sightings[minimizers],
+        returns=returns[copies],
+        passing=passing,
+        rightward=rightward,
+        leftward=leftward,
+        recurs=on_axis(~is_unique),
+        sightings=on_axis(gather(reads.sightings, contigs.tokens >> 1)),
     )
+
+
+@kernel
+def _follow(
+    first: NDArray[np.int64],
+    last: NDArray[np.int64],
+    furthest: NDArray[np.int64],
+    passing: NDArray[np.int64],
+    rightward: NDArray[np.int64],
+    leftward: NDArray[np.int64],
+) -> None:
+    """Fill the three columns of `Coverage` from where each match starts and ends, and how far its read goes on."""
+    for at in range(len(passing)):
+        passing[at], rightward[at], leftward[at] = 0, at, at
+    for match in range(len(first)):
+        passing[first[match]] += 1
+        passing[last[match]] -= 1
+        for end in (last[match], furthest[match]):
+            rightward[first[match]] = max(rightward[first[match]], end)
+            leftward[end] = min(leftward[end], first[match])
+    for at in range(1, len(passing)):
+        passing[at] += passing[at - 1]
+        rightward[at] = max(rightward[at], rightward[at - 1])
+        leftward[-1 - at] = min(leftward[-1 - at], leftward[-at])
 
 
 def _successions(matches: Matches, drift: int) -> tuple[NDArray[np.int64], NDArray[np.int64]]:
@@ -91,9 +121,11 @@ def _successions(matches: Matches, drift: int) -> tuple[NDArray[np.int64], NDArr
     return order[:-1][near], order[1:][near]
 
 
-def _spans(matches: Matches, contigs: MinimizerContigs, density: float) -> NDArray[np.int64]:
+def _spans(
+    matches: Matches, contigs: MinimizerContigs, is_unique: NDArray[np.bool_], density: float
+) -> NDArray[np.int64]:
     """How far from its start each match's read follows the contig, passing over small variants between anchors."""
-    anchored = np.flatnonzero(matches.anchored(contigs, contigs.is_unique()))
+    anchored = np.flatnonzero(matches.anchored(contigs, is_unique))
     earlier, later = (anchored[side] for side in _successions(matches.where(anchored), int(SMALL_VARIANT * density)))
     chain = np.cumsum(earlier != np.roll(later, 1))
     ends = matches.start + matches.length

@@ -19,7 +19,7 @@ from hybridasm.stages.mdbg.correction.pile import MIN_ANCHORS, Reads
 from hybridasm.stages.mdbg.cuts import cut_unbridged
 from hybridasm.stages.mdbg.draft import ReadFacts, spell_draft
 from hybridasm.stages.mdbg.links import find_links, join_unambiguous, trim_overlaps
-from hybridasm.stages.mdbg.matches import Matches, find_matches
+from hybridasm.stages.mdbg.matches import Matcher
 from hybridasm.stages.mdbg.redundancy import needed_contigs
 from hybridasm.stages.mdbg.rounds import assemble_minimizers, largest_useful_k
 from hybridasm.stages.mdbg.solid import keep_solid
@@ -45,8 +45,7 @@ def run_pass(store: ReadStore, sketched: SketchedReads, settings: MinimizerSetti
     reads, survival, surplus = _corrected(sketched, density, span, workers)
     shortest = min(MIN_ANCHORS, settings.min_k_prime)
 
-    def match(contigs: MinimizerContigs) -> Matches:
-        return find_matches(reads.sketch.keys, reads.sketch.offsets, contigs, shortest, workers)
+    match = Matcher(reads.sketch, shortest, workers)
 
     def needed(contigs: MinimizerContigs) -> NDArray[np.int64]:
         links = find_links(contigs, shortest, workers)

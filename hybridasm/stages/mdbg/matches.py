@@ -6,12 +6,13 @@ import numpy as np
 from numpy.typing import NDArray
 
 from hybridasm.runtime import memory
+from hybridasm.runtime.hashing import mix
 from hybridasm.runtime.kernel import kernel
 from hybridasm.runtime.ordering import order_by
 from hybridasm.runtime.ragged import batches, offsets_of
 from hybridasm.runtime.sorting import directory_of, first_above
 from hybridasm.runtime.workers import Workers
-from hybridasm.sequence.kmers import mix
+from hybridasm.sequence.minimizers import Sketch
 from hybridasm.stages.mdbg.contigs import MinimizerContigs
 from hybridasm.stages.mdbg.correction.corrector import CorrectedReads
 
@@ -90,6 +91,21 @@ def find_matches(
 ) -> Matches:
     index, parts = _index(contigs, shortest, workers), batches(offsets, BATCH) or [(0, 0)]
     return Matches(*memory.join(workers.map(_match_batch, parts, tokens, offsets, contigs, index)))
+
+
+class Matcher:
+    """Finds the reads' matches, unless it has just done so for the same contigs."""
+
+    def __init__(self, reads: Sketch, shortest: int, workers: Workers) -> None:
+        self._reads, self._shortest, self._workers = reads, shortest, workers
+        self._last: tuple[MinimizerContigs, Matches] | None = None
+
+    def __call__(self, contigs: MinimizerContigs) -> Matches:
+        if not self._last or not self._last[0].equals(contigs):
+            self._last = None
+            reads = self._reads
+            self._last = contigs, find_matches(reads.keys, reads.offsets, contigs, self._shortest, self._workers)
+        return self._last[1]
 
 
 def _index(contigs: MinimizerContigs, width: int, workers: Workers) -> _Index:

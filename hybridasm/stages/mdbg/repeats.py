@@ -15,6 +15,7 @@ from numpy.typing import NDArray
 
 from hybridasm.runtime.ordering import order_by
 from hybridasm.runtime.ragged import kept_offsets, offsets_of
+from hybridasm.runtime.workers import share
 from hybridasm.stages.mdbg.coverage import Coverage
 
 FOREIGN_RATIO = 0.45
@@ -57,17 +58,26 @@ class _Forks(NamedTuple):
     """Too few of its reads reach the repeat's other end to show it."""
 
 
+class _Totals(NamedTuple):
+    """Of three columns of `Coverage`, up to each position."""
+
+    passing: NDArray[np.int64]
+    recurs: NDArray[np.int64]
+    sightings: NDArray[np.int64]
+
+
 def find_repeats(coverage: Coverage, density: float) -> Stretches:
     span, enters, leaves = coverage.last - coverage.first, coverage.enters, coverage.leaves
     arriving = np.roll(coverage.passing, 1)
     entries = _forks(coverage.first[enters], span[enters], leaves[enters], coverage.returns[enters], arriving)
     exits = _forks(coverage.last[leaves], span[leaves], enters[leaves], coverage.returns[leaves], coverage.passing)
     flank = int(FLANK * density)
+    totals = _Totals(*share(offsets_of, (coverage.passing, coverage.recurs, coverage.sightings)))
     found = [
-        _between_open_forks(entries, exits, coverage, flank),
-        _along_foreign_reads(entries, 1, coverage, flank),
-        _along_foreign_reads(exits, -1, coverage, flank),
-        _held_twice(coverage, flank),
+        _between_open_forks(entries, exits, totals, flank),
+        _along_foreign_reads(entries, 1, totals, flank),
+        _along_foreign_reads(exits, -1, totals, flank),
+        _held_twice(coverage, totals, flank),
     ]
     return np.concatenate(found, axis=1)
 
@@ -96,30 +106,30 @@ def _forks(
     return _Forks(places, foreign, own, shared, certainly_shared, is_certain, is_variant, is_open)
 
 
-def _between_open_forks(entries: _Forks, exits: _Forks, coverage: Coverage, flank: int) -> Stretches:
+def _between_open_forks(entries: _Forks, exits: _Forks, totals: _Totals, flank: int) -> Stretches:
     """Repeats longer than reads: from an entry to the next exit, with the depth of a repeat between."""
     entry, open_exits = np.flatnonzero(entries.is_open), np.flatnonzero(exits.is_open)
     following = np.searchsorted(exits.position[open_exits], entries.position[entry])
     entry, exit_ = entry[following < len(open_exits)], open_exits[following[following < len(open_exits)]]
     stretches = np.array([entries.position[entry], exits.position[exit_]])
-    proven = (entries.is_certain[entry] & exits.is_certain[exit_]) | (_mean(coverage.recurs, stretches) > 0.5)
+    proven = (entries.is_certain[entry] & exits.is_certain[exit_]) | (_mean(totals.recurs, stretches) > 0.5)
     variants = entries.is_variant[entry] & exits.is_variant[exit_]
-    return stretches[:, proven & ~variants & (_depth_ratio(stretches, coverage.passing, flank) >= 1 + FOREIGN_RATIO)]
+    return stretches[:, proven & ~variants & (_depth_ratio(stretches, totals.passing, flank) >= 1 + FOREIGN_RATIO)]
 
 
-def _along_foreign_reads(forks: _Forks, direction: int, coverage: Coverage, flank: int) -> Stretches:
+def _along_foreign_reads(forks: _Forks, direction: int, totals: _Totals, flank: int) -> Stretches:
     """From each fork as far as its reads follow the contig. The fewer they are, the more other signs it takes."""
     found = []
     for shared, many in ((forks.certainly_shared, True), (forks.shared, False)):
         counted = (shared >= 0) & ~forks.is_variant
         stretches = np.sort([forks.position, forks.position + direction * shared], axis=0)[:, counted]
-        recurs = _mean(coverage.recurs, stretches) > 0.5
-        is_deeper = _depth_ratio(stretches, coverage.sightings, flank) >= 1 + FOREIGN_RATIO
+        recurs = _mean(totals.recurs, stretches) > 0.5
+        is_deeper = _depth_ratio(stretches, totals.sightings, flank) >= 1 + FOREIGN_RATIO
         found.append(stretches[:, recurs | forks.is_certain[counted] if many else recurs & is_deeper])
     return np.concatenate(found, axis=1)
 
 
-def _held_twice(coverage: Coverage, flank: int) -> Stretches:
+def _held_twice(coverage: Coverage, totals: _Totals, flank: int) -> Stretches:
     """Stretches inside a contig that recur in the assembly and have the depth of a repeat."""
     places = np.flatnonzero(coverage.recurs)
     owners = np.searchsorted(coverage.origins, places, "right") - 1
@@ -128,18 +138,18 @@ def _held_twice(coverage: Coverage, flank: int) -> Stretches:
     stretches = stretches[
         :, (stretches[0] > coverage.origins[owners]) & (stretches[1] < coverage.origins[owners + 1] - 2)
     ]
-    alike = _mean(coverage.recurs, stretches) >= MIN_RECURRING_SHARE
+    alike = _mean(totals.recurs, stretches) >= MIN_RECURRING_SHARE
     alike &= stretches[1] - stretches[0] <= flank // 2  # A longer repeat has reads enough to show its forks.
-    return stretches[:, alike & (_depth_ratio(stretches, coverage.sightings, flank) >= DOUBLE_DEPTH)]
+    return stretches[:, alike & (_depth_ratio(stretches, totals.sightings, flank) >= DOUBLE_DEPTH)]
 
 
-def _mean(values: np.ndarray, stretches: Stretches) -> NDArray[np.float64]:
-    return np.diff(offsets_of(values)[stretches + np.array([[0], [1]])], axis=0)[0] / (stretches[1] + 1 - stretches[0])
+def _mean(totals: NDArray[np.int64], stretches: Stretches) -> NDArray[np.float64]:
+    return np.diff(totals[stretches + np.array([[0], [1]])], axis=0)[0] / (stretches[1] + 1 - stretches[0])
 
 
-def _depth_ratio(stretches: Stretches, depth: NDArray[np.int64], flank: int) -> NDArray[np.float64]:
+def _depth_ratio(stretches: Stretches, totals: NDArray[np.int64], flank: int) -> NDArray[np.float64]:
     """Of each stretch to its flanks."""
     left, right = stretches
     flanks = (np.array([left - flank, left - 1]), np.array([right + 1, right + flank]))
-    around = sum(_mean(depth, side.clip(0, len(depth) - 1)) for side in flanks) / 2
-    return _mean(depth, stretches) / np.maximum(around, 1)
+    around = sum(_mean(totals, side.clip(0, len(totals) - 2)) for side in flanks) / 2
+    return _mean(totals, stretches) / np.maximum(around, 1)

@@ -11,7 +11,7 @@ from hybridasm.runtime.intrinsics import prefetch
 from hybridasm.runtime.kernel import kernel
 from hybridasm.runtime.ragged import copy_ranges, offsets_of
 from hybridasm.runtime.sorting import directory_of
-from hybridasm.runtime.workers import Workers
+from hybridasm.runtime.workers import Workers, share, slices
 
 BATCH = 1 << 20
 """Minimizers per task."""
@@ -32,7 +32,7 @@ def number_minimizers(keys: NDArray[np.uint32], workers: Workers) -> tuple[NDArr
 
     Each batch is sorted, so a range of keys can be collected from all batches and counted on its own.
     """
-    parts = [slice(first, first + BATCH) for first in range(0, max(1, len(keys)), BATCH)]
+    parts = slices(len(keys), BATCH)
     tokens = memory.empty(len(keys), np.uint32)
     limits = (2 * (np.arange(len(parts)) * 2**31 // len(parts))).astype(np.uint32)
     bounds = np.array(list(workers.map(_sort_batch, parts, keys, limits, tokens)))
@@ -44,10 +44,10 @@ def number_minimizers(keys: NDArray[np.uint32], workers: Workers) -> tuple[NDArr
     return tokens, counts
 
 
-def count_minimizers(tokens: NDArray[np.uint32], size: int, workers: Workers) -> NDArray[np.int32]:
+def count_minimizers(tokens: NDArray[np.uint32], size: int) -> NDArray[np.int32]:
     """How often each of so many numbers is seen, on either strand."""
     counts = np.zeros(size, np.int32)
-    workers.run(lambda first: add_at(counts, tokens[first : first + BATCH] >> 1), range(0, len(tokens), BATCH))
+    share(lambda part: add_at(counts, tokens[part] >> 1), slices(len(tokens), BATCH // 4))
     return counts
 
 

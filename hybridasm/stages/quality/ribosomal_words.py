@@ -5,10 +5,10 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
+from hybridasm.runtime.hashing import mix, scaled
 from hybridasm.runtime.kernel import kernel
 from hybridasm.runtime.ordering import order_by
 from hybridasm.sequence.bases import Sequences, reverse_complement
-from hybridasm.sequence.kmers import mix, scaled
 
 WORD = 12
 """Bases. A gene shares hundreds with its model's consensus, and other sequence one in 3,000 bases."""

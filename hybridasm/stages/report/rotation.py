@@ -8,13 +8,13 @@ the hashes that follow decide.
 import numpy as np
 from numpy.typing import NDArray
 
+from hybridasm.runtime.hashing import GOLDEN
 from hybridasm.runtime.kernel import kernel
 from hybridasm.sequence.bases import Codes, reverse_complement
 
 START_LENGTH = 31
 """Bases hashed at each position: enough to be unique in a genome, outside its repeats."""
 
-_MULTIPLIER = np.uint64(0x9E3779B97F4A7C15)
 _SALT = np.uint64(0x2545F4914F6CDD1D)
 """Without it a run of A would hash to zero, and circles would start in homopolymers."""
 
@@ -47,8 +47,8 @@ def _rank_positions(codes: Codes, ranks: NDArray[np.uint32]) -> None:
         code = np.uint64(codes[at if at < len(codes) else at % len(codes)])
         kmer = kmer >> two | (code & three) << top
         if at < len(codes):
-            mixed = (kmer ^ _SALT) * _MULTIPLIER
-            mixed = (mixed ^ mixed >> np.uint64(32)) * _MULTIPLIER
+            mixed = (kmer ^ _SALT) * GOLDEN
+            mixed = (mixed ^ mixed >> np.uint64(32)) * GOLDEN
             ranks[at] = mixed >> np.uint64(35) << three | code
 
 

@@ -8,12 +8,13 @@ from numpy.typing import NDArray
 from hybridasm.assembly import Assembly, Verdict
 from hybridasm.formats.agp_writer import write_agp
 from hybridasm.formats.fasta_writer import write_fasta
+from hybridasm.formats.letters import BATCH_BASES
 from hybridasm.formats.table_writer import write_table
 from hybridasm.joining.building import MIN_GAP
 from hybridasm.joining.bundles import library_bit
 from hybridasm.joining.spans import on_axis
 from hybridasm.runtime.ordering import order_by
-from hybridasm.runtime.ragged import uncovered
+from hybridasm.runtime.ragged import batches, offsets_of, uncovered
 from hybridasm.sequence.bases import unknown_runs
 from hybridasm.stages.report.names import Named
 
@@ -21,8 +22,10 @@ from hybridasm.stages.report.names import Named
 def write_contigs(named: Named, file: BinaryIO) -> None:
     assembly, names = named.assembly, named.contigs
     owners, starts, ends, parts = _between_gaps(assembly, names)
-    headers = (f"{name} length={length}" for name, length in zip(parts, (ends - starts).tolist(), strict=True))
-    write_fasta(file, headers, assembly.sequences.stretches(2 * owners, starts, ends))
+    headers = [f"{name} length={length}" for name, length in zip(parts, (ends - starts).tolist(), strict=True)]
+    for part in batches(offsets_of(ends - starts), BATCH_BASES):
+        own = slice(*part)
+        write_fasta(file, headers[own], assembly.sequences.stretches(2 * owners[own], starts[own], ends[own]))
 
 
 def write_layout(named: Named, file: BinaryIO) -> None:

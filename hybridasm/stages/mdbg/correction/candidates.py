@@ -33,7 +33,7 @@ class Carriers(NamedTuple):
 
 
 def index_carriers(sketch: Sketch, token_count: int, workers: Workers) -> Carriers:
-    offsets = offsets_of(count_minimizers(sketch.keys, token_count // 2, workers).clip(0, MAX_CARRIERS))
+    offsets = offsets_of(count_minimizers(sketch.keys, token_count // 2).clip(0, MAX_CARRIERS))
     carriers = Carriers(memory.empty(offsets[-1], np.uint32), offsets)
     order, free = order_by(-np.diff(sketch.offsets)), offsets[:-1].copy()
     # Each share reads all tokens to find its own, so more shares than these would gain nothing.
