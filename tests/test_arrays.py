@@ -9,7 +9,7 @@ from threads import WORKERS
 from hybridasm.runtime.indexing import add_at
 from hybridasm.runtime.numbering import ABSENT, Numbering
 from hybridasm.runtime.ordering import distinct, distinct_rows, order_by
-from hybridasm.runtime.ragged import batches, kept_offsets, offsets_of, owners_of, ranges
+from hybridasm.runtime.ragged import batches, copy_around, kept_offsets, offsets_of, owners_of, ranges
 from hybridasm.runtime.sorting import sort_by
 
 SIZES = [0, 1, 2, 10, 41, 1000]
@@ -90,3 +90,13 @@ def test_batches_hold_every_list_once_and_overshoot_by_under_one_list(size):
     assert [index for first, end in parts for index in range(first, end)] == list(range(size))
     assert all(first < end and offsets[end - 1] - offsets[first] <= 20 for first, end in parts)
     assert all(offsets[end] // 20 > offsets[first] // 20 for (first, end), _ in pairwise(parts))
+
+
+@pytest.mark.parametrize("size", SIZES)
+def test_stretches_go_round_their_lists(size):
+    random = np.random.default_rng(size)
+    periods, starts, sizes = random.integers(1, 9, size), random.integers(-20, 20, size), random.integers(0, 30, size)
+    origins = offsets_of(periods)[:-1]
+    rows = zip(origins, periods, starts, sizes, strict=True)
+    expected = [origin + (start + at) % period for origin, period, start, count in rows for at in range(count)]
+    assert copy_around(np.arange(periods.sum()), origins, periods, starts, sizes).tolist() == expected

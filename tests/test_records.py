@@ -39,6 +39,8 @@ def parse(request, tmp_path, monkeypatch):
     if request.param == "tiny":
         monkeypatch.setattr(streams, "CHUNK_BYTES", 5)
         monkeypatch.setattr(records, "BLOCK_BYTES", 3)
+        monkeypatch.setattr(records, "_HEAD_BYTES", 300)
+        monkeypatch.setattr("hybridasm.formats.bgzf.RUN_MEMBERS", 2)
         monkeypatch.setattr(records, "MAX_BLOCK_RECORDS", 2)
 
     def parsed(content):
@@ -173,6 +175,17 @@ def test_a_record_over_the_limit_is_refused_before_its_end(monkeypatch):
 
     with Workers(1) as workers, pytest.raises(InputError, match=r"record 2: .*limit of 10,000 bytes"):
         list(records.Records(Endless(streams.STANDARD_INPUT)).batches(workers))
+
+
+def test_a_long_bgzf_file_may_go_on_as_plain_gzip(parse):
+    assert parse(bgzf(8 * CLEAN) + gzip.compress(CLEAN) + bgzf(CLEAN)) == 10 * READS
+
+
+def test_damage_late_in_a_bgzf_file_names_its_record(parse):
+    damaged = bytearray(bgzf_member(CLEAN))
+    damaged[18] |= 6  # No such kind of block.
+    with pytest.raises(InputError, match=f"record {40 * len(READS) + 1}: .*corrupt"):
+        parse(40 * bgzf_member(CLEAN) + damaged + bgzf(CLEAN))
 
 
 def test_unaligned_bam(parse):

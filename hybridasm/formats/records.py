@@ -1,6 +1,8 @@
 """The reads of a FASTA, FASTQ or BAM file, as a stream of batches. Any fault is an error, never fewer reads."""
 
 import codecs
+import logging
+import time
 from collections.abc import Callable, Iterator
 from typing import NamedTuple
 
@@ -29,6 +31,8 @@ PROTEIN_SHARE = 0.1
 
 _HEAD_BYTES = 4096
 """Enough of a file's start to tell its format."""
+
+log = logging.getLogger("hybridasm")
 
 
 class Format(NamedTuple):
@@ -86,8 +90,15 @@ class Records:
         return workers.map(decode_block, self.blocks_ahead(workers), self.format, self.source.name)
 
     def blocks_ahead(self, workers: Workers) -> Iterator[Block]:
-        """As `blocks`. Inflating cannot be shared out, so it gets a thread to itself."""
-        return drawn_ahead(self.blocks(), BLOCKS_AHEAD) if workers.threads > 1 else self.blocks()
+        """As `blocks`. Only BGZF can be inflated by several threads, so reading gets one to itself."""
+        if workers.threads == 1:
+            return self.blocks()
+        self.source.workers = workers
+        return drawn_ahead(self._timed_blocks(), BLOCKS_AHEAD)
+
+    def _timed_blocks(self) -> Iterator[Block]:
+        yield from self.blocks()
+        log.debug("%s: %.1f CPU s on its reading thread", self.source.name, time.thread_time())
 
     def blocks(self) -> Iterator[Block]:
         """The records in order, not yet decoded."""

@@ -8,7 +8,9 @@ from itertools import chain
 from pathlib import Path
 from typing import Any, NamedTuple
 
+from hybridasm.formats.bgzf import Runs, is_bgzf
 from hybridasm.runtime.errors import InputError
+from hybridasm.runtime.workers import Workers
 
 STANDARD_INPUT = Path("-")
 
@@ -37,6 +39,8 @@ class Source:
         self.position = 0
         self.size: int | None = None
         """Known once reading has begun, and never for a pipe."""
+        self.workers: Workers | None = None
+        """Once they are set, they share the inflating of BGZF."""
 
     def status(self) -> os.stat_result:
         try:
@@ -52,8 +56,19 @@ class Source:
             codec = next((codec for codec in _CODECS if head.startswith(codec.magic)), None)
             if codec is None:
                 break
-            chunks = _inflate(chunks, codec)
+            chunks = self._inflate_blocks(chunks, codec) if is_bgzf(head) else _inflate(chunks, codec)
         return chunks
+
+    def _inflate_blocks(self, chunks: Iterator[bytes], codec: "_Codec") -> Iterator[bytes]:
+        members = Runs(chunks)
+        runs = iter(members)
+        while not self.workers and (run := next(runs, b"")):
+            yield from _inflate(iter([run]), codec, is_last=False)
+        for inflated, fault in self.workers.map(_inflate_run, runs, codec) if self.workers else ():
+            yield from inflated
+            if fault:
+                raise fault
+        yield from _inflate(members.rest(), codec)
 
     def _stored_chunks(self) -> Iterator[bytes]:
         is_own = self.path != STANDARD_INPUT
@@ -123,7 +138,7 @@ _CODECS = (
 )
 
 
-def _inflate(chunks: Iterator[bytes], codec: _Codec) -> Iterator[bytes]:
+def _inflate(chunks: Iterator[bytes], codec: _Codec, is_last: bool = True) -> Iterator[bytes]:
     """Undo one layer of compression, member after member.
 
     The standard library's file classes stop silently at a damaged later member of bzip2 or xz.
@@ -131,7 +146,7 @@ def _inflate(chunks: Iterator[bytes], codec: _Codec) -> Iterator[bytes]:
     lacks_end_marker = False
     data = b""
     while data := _next_member(data, chunks):
-        is_bgzf = data[:4] == b"\x1f\x8b\x08\x04" and data[12:14] == b"BC"
+        needs_end_marker = is_last and is_bgzf(data)
         decompressor, codec_error = codec.start()
         lacks_end_marker = False
         while not decompressor.eof:
@@ -140,7 +155,7 @@ def _inflate(chunks: Iterator[bytes], codec: _Codec) -> Iterator[bytes]:
             except codec_error as error:
                 raise Unreadable(f"the {codec.name} data are corrupt ({error}). {FETCH_AGAIN}") from error
             if inflated:
-                lacks_end_marker = is_bgzf  # The marker is a member that holds nothing.
+                lacks_end_marker = needs_end_marker  # The marker is a member that holds nothing.
                 data = b""
                 yield inflated
             elif not decompressor.eof and not (data := next(chunks, b"")):
@@ -148,6 +163,16 @@ def _inflate(chunks: Iterator[bytes], codec: _Codec) -> Iterator[bytes]:
         data = decompressor.unused_data
     if lacks_end_marker:
         raise Unreadable(f"the end marker of BAM and BGZF is missing, so the file is truncated. {FETCH_AGAIN}")
+
+
+def _inflate_run(run: bytes, codec: _Codec) -> tuple[list[bytes], Unreadable | None]:
+    """What comes before a fault is kept, so that the error names the right record."""
+    inflated: list[bytes] = []
+    try:
+        inflated.extend(_inflate(iter([run]), codec, is_last=False))
+    except Unreadable as fault:
+        return inflated, fault
+    return inflated, None
 
 
 def _next_member(data: bytes, chunks: Iterator[bytes]) -> bytes:

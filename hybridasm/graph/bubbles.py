@@ -14,108 +14,157 @@ from numpy.typing import NDArray
 
 from hybridasm.graph.bidirected import NONE, Graph, Indices
 from hybridasm.graph.rules import Rules
+from hybridasm.runtime.hashing import mix
 from hybridasm.runtime.kernel import kernel
 from hybridasm.runtime.ordering import order_by
 from hybridasm.runtime.ragged import offsets_of
+from hybridasm.runtime.workers import share, slices
 
 MAX_UNITIGS = 200
 """Bounds the search from one junction. A larger tangle is left to the abundance filter."""
+BATCH = 1 << 13
+"""Forks per task."""
+_SLOTS = 512
+
+
+class _Exits(NamedTuple):
+    """The oriented unitigs that start at junction j are `leaving[offsets[j] : offsets[j + 1]]`."""
+
+    leaving: Indices
+    offsets: Indices
 
 
 class _Search(NamedTuple):
-    # The oriented unitigs that start at junction j are `leaving[offsets[j] : offsets[j + 1]]`.
-    leaving: Indices
-    offsets: Indices
-    # Per oriented junction:
-    visited_from: Indices
+    # An open hash table of the oriented junctions that are visited. A slot is free unless this source filled it.
+    source: Indices
+    junction: Indices
     unseen_arrivals: Indices
     distance: Indices
     best_arrival: Indices
     bottleneck: NDArray[np.float64]
     """The least abundance on the best way here."""
-    # Per search:
+    # Lists:
     ready: Indices
+    """Slots whose every way in has been seen."""
     inside: Indices
-    # Per unitig:
-    settled: NDArray[np.bool_]
-    """Part of a bubble that this pass has popped."""
-    popped: NDArray[np.bool_]
+
+    @classmethod
+    def new(cls) -> "_Search":
+        source, junction, unseen, distance, best, ready, inside = np.full((7, _SLOTS), NONE)
+        return cls(source, junction, unseen, distance, best, np.empty(_SLOTS), ready, inside)
 
 
 def find_bubbles(graph: Graph, rules: Rules) -> NDArray[np.bool_]:
-    """Which unitigs to remove so that only the most abundant way through each bubble remains."""
-    junctions, starts = len(graph.arrivals()), graph.starts
-    search = _Search(
-        order_by(starts),
-        offsets_of(np.bincount(starts, minlength=junctions)),
-        visited_from=np.full(junctions, NONE),
-        unseen_arrivals=np.empty(junctions, np.int64),
-        distance=np.empty(junctions, np.int64),
-        best_arrival=np.empty(junctions, np.int64),
-        bottleneck=np.empty(junctions),
-        ready=np.empty(MAX_UNITIGS + 1, np.int64),
-        inside=np.empty(MAX_UNITIGS, np.int64),
-        settled=np.zeros(len(graph.size), bool),
-        popped=np.zeros(len(graph.size), bool),
-    )
-    _pop_all(graph, rules.max_bubble, float(rules.ratio), float(rules.floor), search)
-    return search.popped
+    """Which unitigs to remove so that only the most abundant way through each bubble remains.
+
+    Threads find the forks that open one. Those are then taken in order, since bubbles nest.
+    """
+    starts = graph.starts
+    ways = np.bincount(starts, minlength=(graph.ends.max(initial=-1) | 1) + 1)
+    exits, forks = _Exits(order_by(starts), offsets_of(ways)), np.flatnonzero(ways > 1)
+    settled, popped = np.zeros((2, len(graph.size)), bool)
+    opens = np.empty(len(forks), bool)
+
+    def mark(part: slice) -> None:
+        _mark_sources(graph, exits, forks[part], rules.max_bubble, settled, _Search.new(), opens[part])
+
+    share(mark, slices(len(forks), BATCH))
+    rules = rules._replace(ratio=float(rules.ratio), floor=float(rules.floor))
+    _pop_all(graph, exits, forks[opens], rules, settled, _Search.new(), popped)
+    return popped
 
 
 @kernel
-def _pop_all(graph: Graph, max_size: int, ratio: float, floor: float, search: _Search) -> None:
-    for source in range(len(search.visited_from)):
-        if search.offsets[source + 1] - search.offsets[source] < 2:
-            continue
-        sink, count = _find_sink(graph, source, max_size, search)
+def _mark_sources(
+    graph: Graph,
+    exits: _Exits,
+    forks: Indices,
+    max_size: int,
+    settled: NDArray[np.bool_],
+    search: _Search,
+    opens: NDArray[np.bool_],
+) -> None:
+    for at in range(len(forks)):
+        opens[at] = _find_sink(graph, exits, forks[at], max_size, settled, search)[0] != NONE
+
+
+@kernel
+def _pop_all(
+    graph: Graph,
+    exits: _Exits,
+    sources: Indices,
+    rules: Rules,
+    settled: NDArray[np.bool_],
+    search: _Search,
+    popped: NDArray[np.bool_],
+) -> None:
+    """A unitig is settled once it is part of a bubble that this pass has popped."""
+    for source in sources:
+        sink, count = _find_sink(graph, exits, source, rules.max_bubble, settled, search)
         if sink == NONE:
             continue
         inside, best = search.inside[:count], search.bottleneck[sink]
         for oriented in inside:
-            search.popped[oriented >> 1] = True
-        while sink != source:
-            search.popped[search.best_arrival[sink] >> 1] = False
-            sink = graph.ends[search.best_arrival[sink] ^ 1] ^ 1
+            popped[oriented >> 1] = True
+        while search.junction[sink] != source:
+            popped[search.best_arrival[sink] >> 1] = False
+            sink = _slot_of(search, source, graph.ends[search.best_arrival[sink] ^ 1] ^ 1)
         weak = True
-        if ratio < 1:
+        if rules.ratio < 1:
             for oriented in inside:
-                if search.popped[oriented >> 1]:
-                    weak &= graph.abundance[oriented >> 1] <= max(ratio * best, floor)
+                if popped[oriented >> 1]:
+                    weak &= graph.abundance[oriented >> 1] <= max(rules.ratio * best, rules.floor)
         for oriented in inside:
-            search.popped[oriented >> 1] &= weak
-            search.settled[oriented >> 1] = weak
+            popped[oriented >> 1] &= weak
+            settled[oriented >> 1] = weak
+
+
+@kernel(inline=True)
+def _slot_of(search: _Search, source: int, junction: int) -> np.int64:
+    """The slot that holds the junction, on either strand, or else a free one."""
+    slot = np.int64(mix(junction >> 1)) & _SLOTS - 1
+    while search.source[slot] == source and search.junction[slot] >> 1 != junction >> 1:
+        slot = slot + 1 & _SLOTS - 1
+    return slot
 
 
 @kernel
-def _find_sink(graph: Graph, source: int, max_size: int, search: _Search) -> tuple[int, int]:
-    """The junction that closes a bubble opened at `source`, or NONE; and how many unitigs lie inside."""
-    search.visited_from[source], search.distance[source], search.bottleneck[source] = source, 0, np.inf
-    search.ready[0] = source
+def _find_sink(
+    graph: Graph, exits: _Exits, source: int, max_size: int, settled: NDArray[np.bool_], search: _Search
+) -> tuple[int, int]:
+    """The slot of the junction that closes a bubble opened at `source`, or NONE; and how many unitigs lie inside."""
+    slot = search.ready[0] = _slot_of(search, source, source)
+    search.source[slot], search.junction[slot], search.distance[slot] = source, source, 0
+    search.bottleneck[slot] = np.inf
     ready, waiting, count = 1, 0, 0
     while ready:
         ready -= 1
-        junction = search.ready[ready]
+        here = search.ready[ready]
         if count and not ready and not waiting:
-            return junction, count
-        if search.offsets[junction] == search.offsets[junction + 1]:
+            return here, count
+        leaving = exits.leaving[exits.offsets[search.junction[here]] : exits.offsets[search.junction[here] + 1]]
+        if not len(leaving):
             break
-        for oriented in search.leaving[search.offsets[junction] : search.offsets[junction + 1]]:
-            onward, distance = graph.ends[oriented], search.distance[junction] + graph.size[oriented >> 1]
-            turns_back = onward == source or search.visited_from[onward ^ 1] == source
-            if turns_back or distance > max_size or count == MAX_UNITIGS or search.settled[oriented >> 1]:
+        for oriented in leaving:
+            onward, distance = graph.ends[oriented], search.distance[here] + graph.size[oriented >> 1]
+            slot = _slot_of(search, source, onward)
+            is_new = search.source[slot] != source
+            turns_back = onward == source or (not is_new and search.junction[slot] != onward)
+            if turns_back or distance > max_size or count == MAX_UNITIGS or settled[oriented >> 1]:
                 return NONE, 0
             search.inside[count] = oriented
             count += 1
-            if search.visited_from[onward] != source:
-                search.visited_from[onward], search.distance[onward], search.bottleneck[onward] = source, 0, -1.0
-                search.unseen_arrivals[onward] = search.offsets[(onward ^ 1) + 1] - search.offsets[onward ^ 1]
+            if is_new:
+                search.source[slot], search.junction[slot] = source, onward
+                search.distance[slot], search.bottleneck[slot] = 0, -1.0
+                search.unseen_arrivals[slot] = exits.offsets[(onward ^ 1) + 1] - exits.offsets[onward ^ 1]
                 waiting += 1
-            search.distance[onward] = max(search.distance[onward], distance)
-            bottleneck = min(search.bottleneck[junction], graph.abundance[oriented >> 1])
-            if bottleneck > search.bottleneck[onward]:
-                search.bottleneck[onward], search.best_arrival[onward] = bottleneck, oriented
-            search.unseen_arrivals[onward] -= 1
-            if search.unseen_arrivals[onward] == 0:
-                search.ready[ready] = onward
+            search.distance[slot] = max(search.distance[slot], distance)
+            bottleneck = min(search.bottleneck[here], graph.abundance[oriented >> 1])
+            if bottleneck > search.bottleneck[slot]:
+                search.bottleneck[slot], search.best_arrival[slot] = bottleneck, oriented
+            search.unseen_arrivals[slot] -= 1
+            if search.unseen_arrivals[slot] == 0:
+                search.ready[ready] = slot
                 ready, waiting = ready + 1, waiting - 1
     return NONE, 0

@@ -7,7 +7,11 @@ import numpy as np
 from hybridasm.graph.bidirected import NONE, Indices, Paths
 from hybridasm.runtime import memory
 from hybridasm.runtime.kernel import kernel
-from hybridasm.runtime.ragged import copy_ranges, offsets_of
+from hybridasm.runtime.ragged import batches, copy_ranges, offsets_of
+from hybridasm.runtime.workers import share
+
+BATCH = 1 << 18
+"""Letters per task."""
 
 
 class Words(NamedTuple):
@@ -33,7 +37,7 @@ def spell(paths: Paths, unitigs: Words, overlap: int) -> Words:
     lengths = paths.total(unitigs.lengths - overlap) + overlap
     offsets = offsets_of(lengths)
     letters = memory.empty(offsets[-1], unitigs.letters.dtype)
-    _spell(paths, unitigs, overlap, letters)
+    share(lambda part: _spell(paths, part, unitigs, overlap, letters[offsets[part[0]] :]), batches(offsets, BATCH))
     return Words(letters, offsets[:-1], lengths, unitigs.complement)
 
 
@@ -59,9 +63,9 @@ def _letter(words: Words, oriented: int, index: int) -> int:
 
 
 @kernel
-def _spell(paths: Paths, unitigs: Words, overlap: int, letters: np.ndarray) -> None:
+def _spell(paths: Paths, part: tuple[int, int], unitigs: Words, overlap: int, letters: np.ndarray) -> None:
     filled = 0
-    for path in range(len(paths.circular)):
+    for path in range(part[0], part[1]):
         skipped = 0
         for step in paths.steps[paths.offsets[path] : paths.offsets[path + 1]]:
             for index in range(skipped, unitigs.lengths[step >> 1]):

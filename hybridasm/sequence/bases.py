@@ -9,7 +9,8 @@ from numpy.typing import NDArray
 
 from hybridasm.runtime import memory
 from hybridasm.runtime.kernel import kernel
-from hybridasm.runtime.ragged import copy_ranges, offsets_of
+from hybridasm.runtime.ragged import batches, copy_ranges, offsets_of
+from hybridasm.runtime.workers import share
 
 Codes = NDArray[np.uint8]
 
@@ -117,7 +118,12 @@ class Sequences(NamedTuple):
 
 def orient(reads: Sequences, strand: NDArray[np.int64], complement: bool = True) -> None:
     """Turn the sequences on strand 1 around, in place. Qualities are turned without `complement`."""
-    _orient(reads, strand, complement, np.empty(reads.lengths.max(initial=0), np.uint8))
+
+    def turn(part: tuple[int, int]) -> None:
+        own = reads.between(*part)
+        _orient(own, strand[slice(*part)], complement, np.empty(own.lengths.max(initial=0), np.uint8))
+
+    share(turn, batches(reads.offsets, memory.COPY_BYTES))
 
 
 @kernel
