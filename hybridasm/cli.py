@@ -16,7 +16,7 @@ from hybridasm import __version__
 from hybridasm.mock.modes import DEFAULT_MODE, MODES
 from hybridasm.result import Evaluation, Result
 from hybridasm.runtime.errors import HybridasmError, UsageError
-from hybridasm.runtime.interrupt import INTERRUPTED, prompt_interrupt
+from hybridasm.runtime.interrupt import INTERRUPTED, INTERRUPTED_MESSAGE, prompt_interrupt
 from hybridasm.runtime.log import logging_to_console
 from hybridasm.runtime.process import tune_process
 from hybridasm.settings import STOPS, Settings, advanced_settings, option_name
@@ -231,7 +231,7 @@ def main(arguments: Sequence[str] | None = None) -> int:
     except MemoryError:
         return _fail(FAILED, f"Out of memory. Allow more or use fewer threads, {RESUME}")
     except KeyboardInterrupt:
-        click.echo("Interrupted. Run the same command to resume.", err=True)
+        click.echo(INTERRUPTED_MESSAGE, err=True)
         return INTERRUPTED
     return DONE
 

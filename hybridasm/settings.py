@@ -11,13 +11,12 @@ from typing import Any
 from hybridasm.formats.sample_sheet import Entry, read_sample_sheet
 from hybridasm.reads.kinds import Kind, Library, ReadFile
 from hybridasm.runtime.errors import UsageError
+from hybridasm.runtime.process import STANDARD_INPUT
 
 StrPath = str | os.PathLike[str]
 Paths = StrPath | Iterable[StrPath]
 Pairs = Iterable[StrPath] | Iterable[Iterable[StrPath]]
 """R1 and R2, or several such pairs."""
-
-STANDARD_INPUT = Path("-")
 
 STOPS = ("contigs", "scaffolds", "bins")
 """What --stop-after may name, in the order of the run."""

@@ -30,7 +30,7 @@ class Lying(NamedTuple):
 
 def evidence_of(rows, populations=(), drift=0.0):
     marks = Marks(*np.array(rows, np.int64).reshape(-1, 5).T)
-    return Evidence(None, StoredFile("reads", Kind.MP, 0, len(rows), False), list(populations), drift, marks)
+    return Evidence(None, StoredFile("reads", Kind.MP, 0, len(rows)), list(populations), drift, marks)
 
 
 def pairs(fragments, *populations):

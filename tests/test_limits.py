@@ -27,7 +27,7 @@ def test_a_store_holds_reads_past_2_to_the_31_and_bases_past_2_to_the_32(tmp_pat
         writer._offsets.seek(8 * reads)
         writer._offsets.write(np.int64(bases).tobytes())
         writer.append(pack_reads(Sequences.of(map(encode, READS))))
-    writer.finish([StoredFile("a", Kind.SE, 0, reads, False), StoredFile("b", Kind.SE, reads, writer.reads, False)])
+    writer.finish([StoredFile("a", Kind.SE, 0, reads), StoredFile("b", Kind.SE, reads, writer.reads)])
     huge = ReadStore(tmp_path)
     huge.offsets = np.memmap(tmp_path / store.OFFSETS, np.int64, "r").view(np.ndarray)
     assert len(huge) == reads + 3 == json.loads((tmp_path / store.FILES).read_text())[-1]["end"]

@@ -51,7 +51,7 @@ def test_any_range_and_any_selection_comes_back(tmp_path):
     assert store.lengths.tolist() == [len(bases) for bases, _ in reads]
     assert store.offsets.flags.writeable
     assert store.kinds.tolist() == [Kind.HIFI] * 25 + [Kind.ONT] * 3 + [Kind.HIFI] * 15
-    assert store.files[1] == (str(tmp_path / "reads1"), Kind.ONT, 25, 28, False)
+    assert store.files[1] == (str(tmp_path / "reads1"), Kind.ONT, 25, 28)
     rng = np.random.default_rng(1)
     for size in [0, 1, 2, 5, 100] * 20:
         first, end = sorted(rng.integers(0, len(reads) + 1, 2))
@@ -80,23 +80,22 @@ def test_positions_past_32_bits(tmp_path):
 
 @pytest.mark.usefixtures("_buffers")
 @pytest.mark.parametrize(
-    ("qualities", "levels", "informative"),
+    ("qualities", "levels"),
     [
-        (["()/09:"], "011223", True),
-        (["GHNO", "XYh"], "0112233", True),
-        (["@AI", "JJ"], "33333", True),
-        (["BBh", "K~"], "33333", True),
-        (["BBh", "hBB"] * 3 + ["!I"] + ["BBh"] * 3, "3" * 18 + "03" + "3" * 9, True),
-        (["!!!", "!!"], "33333", False),
-        (["hhh"], "333", False),
+        (["()/09:"], "011223"),
+        (["GHNO", "XYh"], "0112233"),
+        (["@AI", "JJ"], "33333"),
+        (["BBh", "K~"], "33333"),
+        (["BBh", "hBB"] * 3 + ["!I"] + ["BBh"] * 3, "3" * 18 + "03" + "3" * 9),
+        (["!!!", "!!"], "33333"),
+        (["hhh"], "333"),
     ],
     ids=["phred33", "phred64", "high phred33", "hifi", "phred33 shows late", "flat low", "flat high"],
 )
-def test_quality_levels(tmp_path, qualities, levels, informative):
+def test_quality_levels(tmp_path, qualities, levels):
     neighbour = fastq([("ACG", "!+!")])
     store = store_of(tmp_path, neighbour, fastq(("A" * len(line), line) for line in qualities), neighbour)
     assert "".join(map(str, store.qualities(0, len(store)))) == f"010{levels}010"
-    assert store.files[1].has_qualities == informative
 
 
 def test_bam_is_never_phred64(tmp_path):

@@ -14,6 +14,7 @@ from hybridasm.consensus.vote import DRAFT, GUARDED_SHARE, vote
 from hybridasm.consensus.voters import DRAFT_STRAIN_SHARE, prefer_hifi, silence_other_strains, silence_other_structures
 from hybridasm.consensus.windows import find_windows
 from hybridasm.reads.store import ReadStore
+from hybridasm.runtime.ragged import owners_at
 from hybridasm.runtime.workers import Workers
 from hybridasm.sequence.bases import Sequences
 
@@ -67,7 +68,7 @@ def _correct_partition(
 
 def _on_contigs(edits: Edits, layout: Layout, partition_start: int) -> Edits:
     """Of edits to the text, those that begin in the partition and outside a circle's margins."""
-    contig = np.searchsorted(layout.text.offsets, edits.start, "right") - 1
+    contig = owners_at(layout.text.offsets, edits.start)
     origin = layout.text.offsets[contig] + layout.margins[contig]
     low = np.maximum(origin, partition_start)
     high = np.minimum(layout.text.offsets[contig + 1] - layout.margins[contig], partition_start + PARTITION)

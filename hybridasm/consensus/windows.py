@@ -7,6 +7,7 @@ from numpy.typing import NDArray
 
 from hybridasm.consensus.layout import LANES
 from hybridasm.consensus.pileup import Pile
+from hybridasm.runtime.hashing import SCRAMBLER
 from hybridasm.runtime.kernel import kernel
 from hybridasm.runtime.ragged import offsets_of
 from hybridasm.sequence.alignment import INSERTION, diagonal_step
@@ -190,6 +191,6 @@ def _name(codes: Codes) -> int:
     for code in codes:
         if code == UNKNOWN:
             return UNREADABLE
-        name = (name + code) * 0x2545F4914F6CDD1D
+        name = (name + code) * SCRAMBLER
         name ^= name >> 32
     return name | 1 if len(codes) <= MAX_ALLELE else UNREADABLE

@@ -10,9 +10,8 @@ from typing import Any, NamedTuple
 
 from hybridasm.formats.bgzf import Runs, is_bgzf
 from hybridasm.runtime.errors import InputError
+from hybridasm.runtime.process import STANDARD_INPUT
 from hybridasm.runtime.workers import Workers
-
-STANDARD_INPUT = Path("-")
 
 CHUNK_BYTES = 1 << 18
 """Read or inflated at a time: stays in the processor's cache, and bounds what any compression ratio can allocate."""

@@ -12,7 +12,7 @@ from hybridasm.joining.spans import on_axis
 from hybridasm.runtime import memory
 from hybridasm.runtime.ordering import distinct_rows, order_by, starts_of_runs
 from hybridasm.runtime.ragged import batches, offsets_of, ranges
-from hybridasm.runtime.workers import Workers
+from hybridasm.runtime.workers import Workers, slices
 from hybridasm.sequence.bases import Sequences, orient
 
 MARGIN = 350
@@ -46,9 +46,7 @@ def recruit(
     layout = Layout.of(joins, lengths)
     gaps, found = _Gaps.of(ends, joins, layout, lengths), []
     for evidence in libraries:
-        parts = [
-            slice(first, first + MARKS_PER_TASK) for first in range(0, len(evidence.marks.read) + 1, MARKS_PER_TASK)
-        ]
+        parts = slices(len(evidence.marks.read), MARKS_PER_TASK)
         by_part = workers.map(_near_gaps, parts, evidence, gaps, layout)
         own = Recruits(*memory.join(chain.from_iterable(zip(*by_part, strict=True))))
         rows = order_by(own.gap, own.read)

@@ -60,8 +60,6 @@ class FileDepth(NamedTuple):
     mean: NDArray[np.float32]
     variance: NDArray[np.float32]
     """By contig."""
-    placed: int
-    """Bases."""
 
 
 class FilePlaces(NamedTuple):
@@ -239,8 +237,7 @@ def _add_file(
     survey: Survey, evidence: Evidence, coverage: Coverage, depth: NDArray[np.float64], steps: NDArray[np.int64]
 ) -> None:
     survey.libraries.append(evidence)
-    mean, variance = coverage.moments()
-    survey.files.append(FileDepth(mean, variance, int(coverage.bases.sum())))
+    survey.files.append(FileDepth(*coverage.moments()))
     survey.depth[:] += depth
     survey.coverage.bases[:] += coverage.bases
     firsts, kinds = distinct_rows(*steps)

@@ -102,16 +102,15 @@ def _count_share(share: _Share, store: ReadStore, k: int, distinct: int, repeate
         junctions = Junctions(k - 1, np.zeros(room, np.int64))
         entered: list[bool] = []
         for number in range(passes):
-            shared = (
-                store,
+            own, seen = (
                 _Share(share.number * passes + number, share.among * passes),
                 np.zeros(words // passes + 1, np.int64),
             )
-            entered += workers.map(_admit_batch, parts, *shared, junctions, label="Finding repeated k-mers")
+            entered += workers.map(_admit_batch, parts, store, own, seen, junctions, label="Finding repeated k-mers")
+            del seen
         if all(entered) and not junctions.slots.all():  # The search for an absent junction ends at a free slot.
             break
         room *= 2
-    del shared
     list(workers.map(_recount_batch, parts, store, share, junctions, label="Counting k-mers"))
     return junctions
 

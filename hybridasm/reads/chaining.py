@@ -6,6 +6,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from hybridasm.reads.contig_index import ContigIndex
+from hybridasm.runtime.hashing import SCRAMBLER
 from hybridasm.runtime.intrinsics import prefetch
 from hybridasm.runtime.kernel import kernel
 from hybridasm.sequence.minimizers import Sketch
@@ -166,8 +167,8 @@ def _keep_chains(hits: Hits, count: int, read: int, index: ContigIndex, rival_sh
 @kernel(inline=True)
 def _merit(hits: Hits, end: int, read: int) -> int:
     """A chain's score, then a hash that spreads the reads evenly over equal copies."""
-    mixed = (read * 0x2545F491 + hits.target[end] * 0x632BE5AB + hits.contig_at[end]) * 0x2545F4914F6CDD1D
-    return hits.score[end] << 16 | ((mixed ^ mixed >> 29) * 0x2545F4914F6CDD1D) >> 40 & 0xFFFF
+    mixed = (read * 0x2545F491 + hits.target[end] * 0x632BE5AB + hits.contig_at[end]) * SCRAMBLER
+    return hits.score[end] << 16 | ((mixed ^ mixed >> 29) * SCRAMBLER) >> 40 & 0xFFFF
 
 
 @kernel(inline=True)

@@ -12,7 +12,7 @@ import numpy as np
 
 from hybridasm.formats.blocks import Batch
 from hybridasm.formats.records import FASTQ, Records, record_error
-from hybridasm.formats.streams import STANDARD_INPUT, Source, cannot_read
+from hybridasm.formats.streams import Source, cannot_read
 from hybridasm.reads import store
 from hybridasm.reads.kinds import Kind, ReadFile
 from hybridasm.reads.qualities import Graded, LevelWriter, grade
@@ -20,6 +20,7 @@ from hybridasm.reads.store import ReadStore, StoredFile
 from hybridasm.reads.store_writer import PackedReads, StoreWriter, pack_reads
 from hybridasm.reads.tracks import TrackWriter
 from hybridasm.runtime.errors import InputError
+from hybridasm.runtime.process import STANDARD_INPUT
 from hybridasm.runtime.ragged import offsets_of
 from hybridasm.runtime.workers import Workers
 from hybridasm.sequence.bases import Sequences
@@ -124,10 +125,10 @@ def _add_file(
         levels.add(qualities, packed.bases.length)
         workers.report(label, source.position, source.size)
     workers.report(label, source.position, source.position)
-    has_qualities = levels.finish()
+    levels.finish()
     reads, bases = writer.reads - first, writer.bases - start
     form = records.format.name + (", taken as Phred+64" if levels.is_phred64 else "")
     log.info("%s: %s reads, %s bases (%s)", source.name, f"{reads:,}", f"{bases:,}", form)
     if unknown > MAX_UNKNOWN_SHARE * bases:
         log.warning("%s: %.0f%% of its bases are N. Check the step that wrote it.", source.name, 100 * unknown / bases)
-    return StoredFile(source.name, file.kind, first, writer.reads, has_qualities)
+    return StoredFile(source.name, file.kind, first, writer.reads)

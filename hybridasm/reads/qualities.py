@@ -73,12 +73,11 @@ class LevelWriter:
         else:
             self._track.append_repeated(BEST_LEVEL, bases)
 
-    def finish(self) -> bool:
-        """Returns whether the qualities are informative."""
+    def finish(self) -> None:
+        """Qualities that tell nothing all get the best level."""
         if self._lowest == self._highest or (self.is_phred64 and self._highest not in PHRED64_HIGHEST):
             self.is_phred64 = False
             self._rewrite_as_best()
-        return self._lowest < self._highest
 
     def _rewrite_as_best(self) -> None:
         count = self._track.length - self._start

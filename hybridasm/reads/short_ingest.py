@@ -110,7 +110,7 @@ def _add_library(library: Library, writer: StoreWriter, workers: Workers) -> Sto
             workers.report(label, sources[0].position, sources[0].size)
         workers.report(label, sources[0].position, sources[0].position)
     _log_library(files, library.kind, writer.reads - first, writer.bases - start, counts)
-    return StoredFile(files[0].name, library.kind, first, writer.reads, has_qualities=False)
+    return StoredFile(files[0].name, library.kind, first, writer.reads)
 
 
 def _peek(steps: Iterator[Step]) -> tuple[list[Step], Iterator[Step]]:

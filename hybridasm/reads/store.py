@@ -38,7 +38,6 @@ class StoredFile(NamedTuple):
     kind: Kind
     first: int
     end: int
-    has_qualities: bool
 
 
 class ReadStore:

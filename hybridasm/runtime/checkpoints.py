@@ -25,11 +25,14 @@ from typing import Any, Generic, TypeVar
 from hybridasm.runtime.checksums import checksums
 from hybridasm.runtime.errors import HybridasmError
 from hybridasm.runtime.kernel import source_digest
+from hybridasm.runtime.process import STANDARD_INPUT, return_freed_memory
 from hybridasm.runtime.resources import Meter
 from hybridasm.runtime.values import load_value, save_value
 
 Value = TypeVar("Value")
 
+LONG_STAGE = 30
+"""Seconds. After such a stage the memory that it freed goes back. Short ones gain more by handing it on."""
 _SEAL = "seal.json"
 _COST = "cost.json"
 """Outside the seal: a stage's cost is known only once it has been sealed."""
@@ -40,7 +43,7 @@ log = logging.getLogger("hybridasm")
 
 def file_identity(path: Path) -> object:
     """What changes when an input does. A stream cannot be read twice to compare, so it never matches."""
-    if path != Path("-") and stat.S_ISREG((status := path.stat()).st_mode):
+    if path != STANDARD_INPUT and stat.S_ISREG((status := path.stat()).st_mode):
         return os.path.realpath(path), status.st_size, status.st_mtime_ns
     return secrets.token_hex()
 
@@ -91,6 +94,8 @@ class Stage(Generic[Value]):
         for need in self.needs:
             if need and need.used_once:
                 vars(need).pop("value", None)
+        if meter.seconds > LONG_STAGE:
+            return_freed_memory()
         (self.folder / _COST).write_text(json.dumps([meter.seconds, meter.cpu_seconds, meter.peak_bytes]))
         log.info("%s: %s (%s)", self.name, self.describe(value), meter)
         log.debug("%s: %.1f CPU s on the main thread", self.name, meter.serial_seconds)

@@ -6,6 +6,8 @@ from hybridasm.runtime.kernel import kernel
 
 GOLDEN = np.uint64(0x9E3779B97F4A7C15)
 """2**64 over the golden ratio. Its multiples are spread as evenly as any number's."""
+SCRAMBLER = 0x2545F4914F6CDD1D
+"""An odd multiplier that fits a signed number."""
 
 
 @kernel(inline=True)

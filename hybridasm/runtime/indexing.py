@@ -34,5 +34,5 @@ def _gather(values: np.ndarray, indices: np.ndarray, found: np.ndarray) -> None:
 def _add_at(totals: np.ndarray, indices: np.ndarray, amounts: np.ndarray) -> None:
     for at in range(len(indices)):
         prefetch(totals, indices[min(at + _AHEAD, len(indices) - 1)])
-        totals[indices[at]]
+        totals[indices[at]]  # For NUMBA_BOUNDSCHECK, which does not see into the next line.
         atomic_add(totals, indices[at], amounts[min(at, len(amounts) - 1)])

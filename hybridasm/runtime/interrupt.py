@@ -8,6 +8,7 @@ from contextlib import contextmanager
 
 INTERRUPTED = 130
 """The exit code after Ctrl-C, as shells give it."""
+INTERRUPTED_MESSAGE = "Interrupted. Run the same command to resume."
 
 GRACE_SECONDS = 2.0
 """Time for running tasks to end. One that is compiling, or waiting on a pipe, may take far longer."""
@@ -81,6 +82,6 @@ def _leave() -> None:
     try:
         if os.isatty(_STANDARD_ERROR):
             os.write(_STANDARD_ERROR, _SHOW_CURSOR)  # The progress bar hid it.
-        os.write(_STANDARD_ERROR, b"Interrupted. Run the same command to resume.\n")
+        os.write(_STANDARD_ERROR, f"{INTERRUPTED_MESSAGE}\n".encode())
     finally:
         os._exit(INTERRUPTED)

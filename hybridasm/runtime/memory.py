@@ -4,7 +4,6 @@ Such an array is mapped, so code uses it like any other. Its pages are given bac
 the limit, and are read again on demand. No result depends on the limit.
 """
 
-import ctypes
 import errno
 import mmap
 import os
@@ -20,6 +19,7 @@ from typing import IO
 import numpy as np
 from numpy.typing import DTypeLike
 
+from hybridasm.runtime.process import return_freed_memory
 from hybridasm.runtime.resources import mapped_bytes, resident_bytes
 from hybridasm.runtime.workers import share
 
@@ -67,10 +67,9 @@ class Budget:
             pages.madvise(mmap.MADV_DONTNEED)
 
     def watch(self, ended: threading.Event) -> None:
-        trim = getattr(ctypes.CDLL(None), "malloc_trim", lambda _: None)  # glibc keeps what was freed for reuse.
         while not ended.wait(LOOK_SECONDS):
             if resident_bytes() > PRESSED_SHARE * self.limit:
-                trim(0)
+                return_freed_memory()
                 if mapped_bytes() > WORKING_SHARE * self.limit:
                     self.release()
 

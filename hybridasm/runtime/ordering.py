@@ -66,3 +66,13 @@ def distinct_rows(*columns: np.ndarray) -> tuple[NDArray[np.int64], NDArray[np.i
     firsts, kinds = starts_of_runs(*(column[order] for column in columns)), np.empty(len(order), np.int64)
     kinds[order] = np.cumsum(firsts) - 1
     return order[firsts], kinds
+
+
+def weighted_median(values: np.ndarray, weights: np.ndarray) -> float:
+    """The lowest value that has half the weight at or below it."""
+    order = order_by(values)
+    return float(values[order[np.searchsorted(2 * np.cumsum(weights[order]), weights.sum())]])
+
+
+def n50_of(lengths: NDArray[np.int64]) -> int:
+    return -int(weighted_median(-lengths, lengths))

@@ -7,7 +7,7 @@ from numpy.typing import ArrayLike, NDArray
 
 from hybridasm.runtime import memory
 from hybridasm.runtime.kernel import kernel
-from hybridasm.runtime.ordering import order_by
+from hybridasm.runtime.ordering import order_by, starts_of_runs
 from hybridasm.runtime.workers import share
 
 
@@ -22,6 +22,25 @@ def offsets_of(lengths: ArrayLike) -> NDArray[np.int64]:
 def owners_of(offsets: NDArray[np.int64]) -> NDArray[np.int64]:
     """For each element, the list that it is in."""
     return np.repeat(np.arange(len(offsets) - 1), np.diff(offsets))
+
+
+def owners_at(offsets: NDArray[np.int64], places: np.ndarray) -> NDArray[np.int64]:
+    """The list that each of these elements is in."""
+    return np.searchsorted(offsets, places, "right") - 1
+
+
+def elements_of(lengths: NDArray[np.int64]) -> tuple[NDArray[np.int64], NDArray[np.int64]]:
+    """For each element of lists of these lengths: its list, and its place in that."""
+    return np.repeat(np.arange(len(lengths)), lengths), ranges(np.zeros(len(lengths), np.int64), lengths)
+
+
+def runs_of(
+    offsets: NDArray[np.int64], places: NDArray[np.int64], max_step: int = 1
+) -> tuple[NDArray[np.int64], NDArray[np.int64], NDArray[np.int64]]:
+    """The runs that rising elements form within their lists: each one's list, first element and last."""
+    owners = owners_at(offsets, places)
+    first = (np.diff(places, prepend=0) > max_step) | starts_of_runs(owners)
+    return owners[first], places[first], places[np.roll(first, -1)]
 
 
 def ranges(starts: NDArray[np.integer], lengths: NDArray[np.integer]) -> NDArray[np.int64]:
@@ -50,7 +69,7 @@ def copy_around(
     periods = np.maximum(periods, 1)
     starts = starts % periods
     laps = (starts + sizes - 1) // periods + 1
-    owner, lap = np.repeat(np.arange(len(laps)), laps), ranges(0 * laps, laps)
+    owner, lap = elements_of(laps)
     low, high = (side[owner] - lap * periods[owner] for side in (starts, starts + sizes))
     low, high = low.clip(0), np.minimum(high, periods[owner])
     return copy_ranges(values, origins[owner] + low, offsets_of(high - low))
@@ -104,5 +123,5 @@ def uncovered(
     order = order_by(starts, ends)
     low, high = np.maximum.accumulate(ends[order])[:-1], starts[order][1:]
     low, high = low[high > low], high[high > low]
-    owners = np.searchsorted(offsets, low, "right") - 1
+    owners = owners_at(offsets, low)
     return owners, low - offsets[owners], high - offsets[owners]

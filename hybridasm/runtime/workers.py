@@ -3,7 +3,7 @@
 import threading
 from collections import deque
 from collections.abc import Callable, Iterable, Iterator, Sized
-from concurrent.futures import ThreadPoolExecutor, wait
+from concurrent.futures import Future, ThreadPoolExecutor, wait
 from copy import copy
 from typing import Any, Protocol, Self, TypeVar
 
@@ -84,8 +84,9 @@ def share(task: Callable[[Any], Result], parts: Iterable[Any]) -> list[Result]:
     parts, pool = list(parts), getattr(_at_hand, "pool", None)
     if not pool or len(parts) < 2:
         return [task(part) for part in parts]
-    futures = [pool.submit(task, part) for part in parts]
+    futures: list[Future[Result]] = []
     try:
+        futures.extend(pool.submit(task, part) for part in parts)
         return [future.result() for future in futures]
     finally:
         wait([future for future in futures if not future.cancel()])

@@ -9,7 +9,7 @@ from numpy.typing import NDArray
 
 from hybridasm.runtime import memory
 from hybridasm.runtime.kernel import kernel
-from hybridasm.runtime.ragged import batches, copy_ranges, offsets_of
+from hybridasm.runtime.ragged import batches, copy_ranges, offsets_of, runs_of
 from hybridasm.runtime.workers import share
 
 Codes = NDArray[np.uint8]
@@ -146,8 +146,5 @@ def _blocks(codes: Codes) -> Iterator[Codes]:
 def unknown_runs(sequences: Sequences) -> tuple[NDArray[np.int64], NDArray[np.int64], NDArray[np.int64]]:
     """Each run of unknown bases: its sequence, and its start and end in that."""
     found = (at * _BATCH + np.flatnonzero(block == UNKNOWN) for at, block in enumerate(_blocks(sequences.codes)))
-    places = np.concatenate([np.empty(0, np.int64), *found])
-    owners = np.searchsorted(sequences.offsets, places, "right") - 1
-    first = (np.diff(places, prepend=-2) > 1) | (np.diff(owners, prepend=-1) != 0)
-    origins = sequences.offsets[owners[first]]
-    return owners[first], places[first] - origins, places[np.roll(first, -1)] + 1 - origins
+    owners, first, last = runs_of(sequences.offsets, np.concatenate([np.empty(0, np.int64), *found]))
+    return owners, first - sequences.offsets[owners], last + 1 - sequences.offsets[owners]

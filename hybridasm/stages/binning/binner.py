@@ -4,8 +4,6 @@ Groups merge with their nearest neighbours, the surest first and long contigs be
 short contig meets a group whose place is already well known. No step compares all pairs.
 """
 
-import logging
-
 import numpy as np
 from numpy.typing import NDArray
 
@@ -32,8 +30,6 @@ MIN_MARGIN = 2.0
 """By which a contig's best bin must beat its second best."""
 LINK_ODDS = 3.0
 """What a link adds. Repeats link other genomes too, so it cannot outweigh a plain difference."""
-
-log = logging.getLogger("hybridasm")
 
 
 def bin_contigs(assembly: Assembly, depths: Depths, min_bin: int, workers: Workers) -> NDArray[np.int64]:

@@ -7,7 +7,7 @@ from numpy.typing import NDArray
 
 from hybridasm.runtime.kernel import kernel
 from hybridasm.runtime.ordering import order_by
-from hybridasm.runtime.ragged import ranges
+from hybridasm.runtime.ragged import elements_of
 from hybridasm.runtime.workers import Workers
 from hybridasm.sequence.bases import Sequences
 from hybridasm.species.composition import COLUMNS, Counts, Stretches, count_4mers
@@ -111,8 +111,8 @@ def _whitening(sequences: Sequences, workers: Workers) -> NDArray[np.float64]:
     pieces = np.minimum(lengths[contigs] // PIECE, MAX_PIECES_EACH)
     used = (pieces >= 2) & (np.cumsum(pieces) <= MAX_PIECES)
     contigs, pieces = contigs[used], pieces[used]
-    owners = np.repeat(np.arange(len(contigs)), pieces)
-    starts = ranges(0 * pieces, pieces) * (lengths[contigs] // pieces)[owners]
+    owners, ranks = elements_of(pieces)
+    starts = ranks * (lengths[contigs] // pieces)[owners]
     roots = _roots(count_4mers(sequences, Stretches.single(contigs[owners], starts, starts + PIECE), workers))
     means = np.zeros((len(contigs), COLUMNS))
     np.add.at(means, owners, roots / pieces[owners, None])

@@ -10,7 +10,7 @@ from numpy.typing import NDArray
 from hybridasm.assembly import NO_BIN, Assembly
 from hybridasm.genomes import Rescued
 from hybridasm.joining.depths import Depths
-from hybridasm.runtime.ordering import distinct, order_by
+from hybridasm.runtime.ordering import distinct, weighted_median
 from hybridasm.runtime.workers import Workers
 from hybridasm.sequence.bases import Codes
 from hybridasm.settings import BinSettings
@@ -69,8 +69,7 @@ def _is_whole(assembly: Assembly, contigs: NDArray[np.int64]) -> bool:
 
 def _is_even(assembly: Assembly, contigs: NDArray[np.int64], depths: Depths) -> bool:
     lengths = assembly.sequences.lengths[contigs]
-    order = order_by(assembly.depth[contigs])
-    median = assembly.depth[contigs[order[np.searchsorted(np.cumsum(lengths[order]), lengths.sum() / 2)]]]
+    median = weighted_median(assembly.depth[contigs], lengths)
     odd = np.abs(np.log((assembly.depth[contigs] + 0.1) / (median + 0.1))) > np.log(MAX_DEPTH_RATIO)
 
     own, rows = assembly.sequences.take(contigs), np.arange(len(contigs))

@@ -7,6 +7,7 @@ from numpy.typing import NDArray
 
 from hybridasm.assembly import Assembly, Circular
 from hybridasm.reads.store import ReadStore
+from hybridasm.runtime.ordering import distinct
 from hybridasm.runtime.ragged import offsets_of, owners_of, split_rows
 from hybridasm.runtime.workers import Workers
 from hybridasm.sequence.bases import Sequences
@@ -53,8 +54,8 @@ def _unexplained_reads(first: Pass, sketched: SketchedReads, workers: Workers) -
 
 def _with_few_minimizers(reads: NDArray[np.int64], sketch: Sketch) -> NDArray[np.int64]:
     own = sketch.take(reads)
-    pairs = np.sort(owners_of(own.offsets) << 31 | own.keys >> 1)
-    return reads[np.bincount(pairs[np.diff(pairs, prepend=-1) != 0] >> 31, minlength=len(reads)) <= FEW_MINIMIZERS]
+    pairs = distinct(owners_of(own.offsets) << 31 | own.keys >> 1)
+    return reads[np.bincount(pairs >> 31, minlength=len(reads)) <= FEW_MINIMIZERS]
 
 
 def _sketch_densely(

@@ -12,7 +12,7 @@ from numpy.typing import NDArray
 
 from hybridasm.graph.spelling import Words
 from hybridasm.runtime.ordering import order_by
-from hybridasm.runtime.ragged import offsets_of
+from hybridasm.runtime.ragged import offsets_of, owners_at
 from hybridasm.sequence.minimizers import Sketch
 from hybridasm.stages.mdbg.contigs import MinimizerContigs, chain_up
 from hybridasm.stages.mdbg.matches import Matches
@@ -56,7 +56,7 @@ def _landmarks(contigs: MinimizerContigs, longest_overlap: int) -> NDArray[np.bo
     """The unique tokens, and the first of two that are both near an end: those are one place, held twice."""
     copies = contigs.copies()
     twice = np.flatnonzero(copies == 2)
-    owners = np.searchsorted(contigs.offsets, twice, "right") - 1
+    owners = owners_at(contigs.offsets, twice)
     near_end = np.minimum(twice - contigs.offsets[owners], contigs.offsets[owners + 1] - twice) <= longest_overlap
     at_ends = twice[near_end & ~contigs.circular[owners]]
     at_ends = at_ends[order_by(contigs.tokens[at_ends] >> 1)]

@@ -3,6 +3,7 @@
 import numpy as np
 from numpy.typing import NDArray
 
+from hybridasm.joining.circles import JOIN_FLANK, SMALL_CIRCLE
 from hybridasm.runtime.ordering import order_by
 from hybridasm.runtime.ragged import owners_of, ranges
 from hybridasm.stages.mdbg.contigs import MinimizerContigs
@@ -26,10 +27,6 @@ END_SHARE = 0.35
 """A molecule ends where at least five reads, and this share of those there, end together."""
 STRAY_SHARE = 0.05
 """Reads that cross both ends of a terminal repeat, against those that stop, that pass for concatemers."""
-
-SMALL_CIRCLE = 100_000
-JOIN_FLANK = 2000
-"""Bases. Among the many places of a larger circle, some are thinly crossed by chance."""
 
 
 def collapse_multimers(contigs: MinimizerContigs) -> MinimizerContigs:
@@ -88,7 +85,7 @@ def start_at_weakest(contigs: MinimizerContigs, matches: Matches, density: float
     """Turn each small circle so that its join is where the fewest reads cross it well.
 
     A loop between two copies of a repeat looks like a plasmid everywhere but at that repeat, so
-    that is where the reads must prove the circle.
+    that is where the reads must prove the circle. In a large one some place is thinly crossed by chance.
     """
     lengths = contigs.lengths
     small = contigs.circular & (lengths <= SMALL_CIRCLE * density)

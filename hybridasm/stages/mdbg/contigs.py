@@ -8,6 +8,7 @@ from numpy.typing import NDArray
 
 from hybridasm.graph.bidirected import Graph, compact
 from hybridasm.graph.spelling import Words, spell
+from hybridasm.runtime import memory
 from hybridasm.runtime.indexing import gather
 from hybridasm.runtime.kernel import kernel
 from hybridasm.runtime.ragged import copy_around, offsets_of
@@ -24,11 +25,8 @@ class MinimizerContigs(NamedTuple):
     @classmethod
     def join(cls, parts: Iterable["MinimizerContigs"]) -> "MinimizerContigs":
         groups = [cls(np.empty(0, np.uint32), np.zeros(1, np.int64), np.empty(0, bool)), *parts]
-        return cls(
-            np.concatenate([group.tokens for group in groups]),
-            offsets_of(np.concatenate([group.lengths for group in groups])),
-            np.concatenate([group.circular for group in groups]),
-        )
+        tokens, lengths, circular = memory.join((group.tokens, group.lengths, group.circular) for group in groups)
+        return cls(tokens, offsets_of(lengths), circular)
 
     @property
     def lengths(self) -> NDArray[np.int64]:

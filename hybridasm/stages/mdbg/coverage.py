@@ -8,7 +8,7 @@ from numpy.typing import NDArray
 from hybridasm.runtime.indexing import gather
 from hybridasm.runtime.kernel import kernel
 from hybridasm.runtime.ordering import order_by
-from hybridasm.runtime.ragged import copy_around, offsets_of, ranges
+from hybridasm.runtime.ragged import copy_around, elements_of, offsets_of
 from hybridasm.stages.mdbg.contigs import MinimizerContigs
 from hybridasm.stages.mdbg.correction.corrector import CorrectedReads
 from hybridasm.stages.mdbg.matches import Matches
@@ -52,8 +52,7 @@ def measure_coverage(
 ) -> Coverage:
     turns = np.where(contigs.circular, 3, 1)
     origins = offsets_of(contigs.lengths * turns + 1)
-    copies = np.repeat(np.arange(len(matches.query)), turns[matches.contig])
-    turn = ranges(np.zeros(len(matches.query), np.int64), turns[matches.contig])
+    copies, turn = elements_of(turns[matches.contig])
     contig = matches.contig[copies]
     first, limit = origins[contig] + matches.start[copies] + turn * contigs.lengths[contig], origins[contig + 1] - 2
     last = np.minimum(first + matches.length[copies] - 1, limit)

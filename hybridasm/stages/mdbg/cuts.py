@@ -11,6 +11,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from hybridasm.runtime.ordering import order_by
+from hybridasm.runtime.ragged import owners_at
 from hybridasm.stages.mdbg.contigs import MinimizerContigs
 from hybridasm.stages.mdbg.correction.corrector import CorrectedReads
 from hybridasm.stages.mdbg.coverage import measure_coverage
@@ -37,7 +38,7 @@ def cut_unbridged(
     coverage = measure_coverage(contigs, matches, reads, read_ends, density)
     origins, rightward, leftward = coverage.origins, coverage.rightward, coverage.leftward
     left, right = find_repeats(coverage, density)
-    owner = np.searchsorted(origins, left, "right") - 1
+    owner = owners_at(origins, left)
     lengths = contigs.lengths[owner]
 
     plausible = (right - left <= np.minimum(MAX_REPEAT * density, lengths)) & (right < origins[owner + 1] - 1)
@@ -48,7 +49,7 @@ def cut_unbridged(
     cut = plausible & middle_turn & ~bridged
 
     left, right = _innermost(left[cut], right[cut])
-    owner = np.searchsorted(origins, left, "right") - 1
+    owner = owners_at(origins, left)
     places = np.array([left, right, rightward[left - 1], leftward[right + 1]]) - origins[owner]
     return _split(contigs, owner, _Cuts(*places))
 

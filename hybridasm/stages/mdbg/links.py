@@ -24,8 +24,7 @@ def find_links(contigs: MinimizerContigs, shortest: int, workers: Workers) -> Li
     into_end = (matches.start + matches.length == lengths[matches.contig]) & (before == 0)
     links = Links(2 * matches.query + (matches.reverse ^ into_end), 2 * matches.contig + into_end, matches.length)
     links = links.where((into_start | into_end) & (links.source <= links.target ^ 1))
-    order = order_by(links.source, links.target, -links.overlap)
-    links = Links(*(column[order] for column in links))
+    links = links.where(order_by(links.source, links.target, -links.overlap))
     links = links.where(starts_of_runs(links.source, links.target))
     return links.where(~_is_transitive(links, lengths))
 
@@ -63,7 +62,7 @@ def trim_overlaps(contigs: MinimizerContigs, links: Links, shortest: int) -> tup
     ends = np.column_stack([links.source, links.target ^ 1])
     counts = np.bincount(ends.ravel(), minlength=2 * len(contigs.circular))
     partners = Links(ends.ravel(), ends[:, ::-1].ravel(), np.repeat(links.overlap, 2))
-    partners = Links(*(column[order_by(partners.source)] for column in partners))
+    partners = partners.where(order_by(partners.source))
     trims = np.zeros(len(counts), np.int64)
     _trim(order_by(counts), partners, offsets_of(counts), contigs.lengths, shortest, trims)
     trimmed = contigs.stretches(np.arange(len(contigs.circular)), trims[1::2], contigs.lengths - trims[::2])

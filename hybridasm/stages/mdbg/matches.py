@@ -6,7 +6,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from hybridasm.runtime import memory
-from hybridasm.runtime.hashing import mix
+from hybridasm.runtime.hashing import SCRAMBLER, mix
 from hybridasm.runtime.kernel import kernel
 from hybridasm.runtime.ordering import order_by
 from hybridasm.runtime.ragged import batches, offsets_of
@@ -18,7 +18,6 @@ from hybridasm.stages.mdbg.correction.corrector import CorrectedReads
 
 BATCH = 1 << 19
 """Query tokens per task."""
-_BASE = 0x2545F4914F6CDD1D
 MIN_UNIQUE = 4
 """Tokens. One or two can be unique through an error in a repeat's other copy."""
 
@@ -135,8 +134,8 @@ def _key(tokens: NDArray[np.uint32], start: int, width: int) -> tuple[int, bool]
     """A word's 31-bit hash, the same on both strands; and whether it differs from its reverse complement."""
     forward = backward = 0
     for step in range(width):
-        forward = forward * _BASE + np.int64(tokens[_around(tokens, True, start + step)])
-        backward = backward * _BASE + (np.int64(tokens[_around(tokens, True, start + width - 1 - step)]) ^ 1)
+        forward = forward * SCRAMBLER + np.int64(tokens[_around(tokens, True, start + step)])
+        backward = backward * SCRAMBLER + (np.int64(tokens[_around(tokens, True, start + width - 1 - step)]) ^ 1)
     return int(np.int64(mix(int(min(forward, backward))) >> np.uint64(33))), forward != backward
 
 

@@ -14,7 +14,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from hybridasm.runtime.ordering import order_by
-from hybridasm.runtime.ragged import kept_offsets, offsets_of
+from hybridasm.runtime.ragged import kept_offsets, offsets_of, runs_of
 from hybridasm.runtime.workers import share
 from hybridasm.stages.mdbg.coverage import Coverage
 
@@ -44,8 +44,6 @@ class _Forks(NamedTuple):
     """Places where reads enter, or places where they leave, as positions on the unrolled contigs."""
 
     position: NDArray[np.int64]
-    foreign: NDArray[np.int64]
-    own: NDArray[np.int64]
     shared: NDArray[np.int64]
     """How far enough of the foreign reads follow the contig, or -1 if they are too few."""
     certainly_shared: NDArray[np.int64]
@@ -103,7 +101,7 @@ def _forks(
     is_open = (closed < CLOSED_SHARE * foreign) & (foreign >= SITE_RATIO * own)
     returns = 2 * returning >= foreign
     is_certain, is_variant = ~returns & (foreign >= CERTAIN_READS), returns & (FOREIGN_RATIO * foreign <= own)
-    return _Forks(places, foreign, own, shared, certainly_shared, is_certain, is_variant, is_open)
+    return _Forks(places, shared, certainly_shared, is_certain, is_variant, is_open)
 
 
 def _between_open_forks(entries: _Forks, exits: _Forks, totals: _Totals, flank: int) -> Stretches:
@@ -131,12 +129,9 @@ def _along_foreign_reads(forks: _Forks, direction: int, totals: _Totals, flank: 
 
 def _held_twice(coverage: Coverage, totals: _Totals, flank: int) -> Stretches:
     """Stretches inside a contig that recur in the assembly and have the depth of a repeat."""
-    places = np.flatnonzero(coverage.recurs)
-    owners = np.searchsorted(coverage.origins, places, "right") - 1
-    starts = (np.diff(places, prepend=0) > MAX_UNIQUE_RUN + 1) | (np.diff(owners, prepend=-1) != 0)
-    stretches, owners = np.array([places[starts], places[np.roll(starts, -1)]]), owners[starts]
-    stretches = stretches[
-        :, (stretches[0] > coverage.origins[owners]) & (stretches[1] < coverage.origins[owners + 1] - 2)
+    owners, first, last = runs_of(coverage.origins, np.flatnonzero(coverage.recurs), MAX_UNIQUE_RUN + 1)
+    stretches = np.array([first, last])[
+        :, (first > coverage.origins[owners]) & (last < coverage.origins[owners + 1] - 2)
     ]
     alike = _mean(totals.recurs, stretches) >= MIN_RECURRING_SHARE
     alike &= stretches[1] - stretches[0] <= flank // 2  # A longer repeat has reads enough to show its forks.

@@ -5,6 +5,7 @@ from numpy.typing import NDArray
 
 from hybridasm.graph.multik import Method, assemble_in_rounds, k_values
 from hybridasm.graph.strings import Strings
+from hybridasm.runtime.ordering import n50_of
 from hybridasm.runtime.workers import Workers
 from hybridasm.sequence.minimizers import Sketch
 from hybridasm.settings import MinimizerSettings
@@ -21,8 +22,7 @@ def largest_useful_k(read_sizes: NDArray[np.int64]) -> int:
     sizes = np.sort(read_sizes)[::-1]
     held = np.cumsum(sizes)
     beyond = held - sizes * np.arange(1, len(sizes) + 1)
-    n50 = sizes[np.searchsorted(held, held[-1] / 2)]
-    return int(min(2 * n50, sizes[min(len(sizes) - 1, np.searchsorted(beyond, MIN_DEPTH_LEFT * held[-1]))]))
+    return int(min(2 * n50_of(sizes), sizes[min(len(sizes) - 1, np.searchsorted(beyond, MIN_DEPTH_LEFT * held[-1]))]))
 
 
 def assemble_minimizers(

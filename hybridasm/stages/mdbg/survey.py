@@ -11,6 +11,7 @@ from hybridasm.reads.complexity import low_complexity
 from hybridasm.reads.screening import MAX_ERROR_RATE, stored_error_rates
 from hybridasm.reads.store import ReadStore
 from hybridasm.runtime import memory
+from hybridasm.runtime.ordering import n50_of
 from hybridasm.runtime.ragged import batches, offsets_of, ranges
 from hybridasm.runtime.workers import Workers
 from hybridasm.sequence.bases import UNKNOWN
@@ -61,14 +62,9 @@ def sketch_reads(store: ReadStore, settings: MinimizerSettings, workers: Workers
 def choose_scheme(error_rate: float, lengths: NDArray[np.int64], settings: MinimizerSettings) -> Scheme:
     """The scheme for reads of this error rate and these lengths. What the user has set stands."""
     scheme = next(scheme for highest, scheme in SCHEMES if error_rate <= highest)
-    for_length = round(MINIMIZERS_PER_READ / (RUNS_PER_BASE * _n50(lengths)), 3)
+    for_length = round(MINIMIZERS_PER_READ / (RUNS_PER_BASE * n50_of(lengths)), 3)
     density = max(scheme.density, min(for_length, MAX_DENSITY))
     return Scheme(settings.minimizer_length or scheme.length, settings.density or density)
-
-
-def _n50(lengths: NDArray[np.int64]) -> int:
-    ordered = np.sort(lengths)
-    return int(ordered[np.searchsorted(np.cumsum(ordered), ordered.sum() / 2)])
 
 
 def _sketch_batch(

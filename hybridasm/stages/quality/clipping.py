@@ -9,6 +9,7 @@ from hybridasm.assembly import Assembly, Circular
 from hybridasm.joining.spans import Spans, off_axis, on_axis
 from hybridasm.joining.testimony import CELL, LongTestimony, ShortTestimony
 from hybridasm.runtime.ordering import order_by
+from hybridasm.runtime.ragged import owners_at
 
 MIN_CLIPPED = 3
 """Reads. Two chimeras meet by chance."""
@@ -109,7 +110,7 @@ def short_read_breaks(testimony: ShortTestimony) -> Breaks:
     outvoted = (strays >= MIN_OUTVOTING) & (strays >= OUTVOTING_RATIO * pairs)
     cell = np.flatnonzero((strays >= MIN_CLIPPED) & (pairs == 0) | outvoted)
     cells = Breaks.join([by_reads, Breaks(cell, cell + 1, strays[cell].astype(np.int64), 0 * cell)])
-    contig = np.searchsorted(testimony.offsets, cells.low, "right") - 1
+    contig = owners_at(testimony.offsets, cells.low)
     low = on_axis(contig, (cells.low - testimony.offsets[contig]) * CELL)
     return cells._replace(low=low, high=low + CELL)
 

@@ -15,7 +15,7 @@ from hybridasm.joining.spans import Spans, off_axis
 from hybridasm.joining.survey import Survey
 from hybridasm.reads.coverage import TILE, Coverage
 from hybridasm.runtime.ordering import order_by
-from hybridasm.runtime.ragged import offsets_of, ranges
+from hybridasm.runtime.ragged import elements_of, offsets_of
 
 MAX_LOOP = 500_000
 """Bases. A longer circle is a chromosome, and what it shares is with another strain."""
@@ -50,7 +50,8 @@ def find_loops(assembly: Assembly, survey: Survey) -> NDArray[np.int64]:
 def _doubled(coverage: Coverage, circles: NDArray[np.int64]) -> NDArray[np.int64]:
     """Rows of contig, start and end."""
     counts = coverage.lengths[circles] // WINDOW
-    contig, start = np.repeat(circles, counts), WINDOW * ranges(0 * counts, counts)
+    owners, ranks = elements_of(counts)
+    contig, start = circles[owners], WINDOW * ranks
     bases = coverage.bases[(coverage.offsets[contig] + start // TILE)[:, None] + np.arange(WINDOW // TILE)].sum(axis=1)
     usual = bases[order_by(contig, bases)[offsets_of(counts)[:-1] + counts // 4]]
     return np.array([contig, start, start + WINDOW])[:, bases > DOUBLED * np.repeat(usual, counts)]

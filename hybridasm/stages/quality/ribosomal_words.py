@@ -8,6 +8,7 @@ from numpy.typing import NDArray
 from hybridasm.runtime.hashing import mix, scaled
 from hybridasm.runtime.kernel import kernel
 from hybridasm.runtime.ordering import order_by
+from hybridasm.runtime.ragged import owners_at
 from hybridasm.sequence.bases import Sequences, reverse_complement
 
 WORD = 12
@@ -115,7 +116,7 @@ def _place_words(sequences: Sequences, known: Words) -> tuple[NDArray[np.int64],
     hits, likely = np.empty(len(sequences.codes), np.int64), np.empty(len(sequences.codes) // 4, np.int64)
     hits = hits[: _scan(sequences.codes[: 4 * len(likely)].view(np.uint32), known, likely, hits)]
     last, places = hits >> 2 * WORD, known.places[np.searchsorted(known.words, hits & _MASK)]
-    owner = np.searchsorted(sequences.offsets, last, "right") - 1
+    owner = owners_at(sequences.offsets, last)
     along = np.where(places & 1, sequences.offsets[owner + 1] - 1 - last, last - WORD + 1 - sequences.offsets[owner])
     oriented, diagonal = 2 * owner + (places & 1), along - (places >> 1)
     order = order_by(oriented, diagonal)

@@ -14,7 +14,7 @@ from hybridasm.runtime.indexing import add_at
 from hybridasm.runtime.kernel import kernel
 from hybridasm.runtime.numbering import Numbering
 from hybridasm.runtime.ragged import batches, offsets_of
-from hybridasm.runtime.workers import Workers
+from hybridasm.runtime.workers import Workers, slices
 from hybridasm.sequence.bases import Sequences
 from hybridasm.sequence.sampling import BLOCK, Sampler, sample_kmers
 
@@ -73,7 +73,7 @@ def count_read_kmers(files: list[tuple[ReadStore, StoredFile]], workers: Workers
 
     rows, sizes = memory.join(numbered())
     counts = np.zeros(distinct.count[0], np.int64)
-    workers.run(lambda first: add_at(counts, rows[first : first + ROWS]), range(0, len(rows), ROWS))
+    workers.run(lambda part: add_at(counts, rows[part]), slices(len(rows), ROWS))
     return ReadKmers(sampling, distinct, counts, rows, offsets_of(sizes))
 
 

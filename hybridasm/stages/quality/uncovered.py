@@ -13,7 +13,7 @@ from hybridasm.joining.testimony import LongTestimony
 from hybridasm.reads.chaining import ANCHOR_SPACING
 from hybridasm.reads.contig_index import MAX_OCCURRENCES
 from hybridasm.reads.coverage import TILE, Coverage
-from hybridasm.runtime.ragged import offsets_of, owners_of, uncovered
+from hybridasm.runtime.ragged import offsets_of, owners_of, runs_of, uncovered
 from hybridasm.runtime.workers import Workers
 from hybridasm.sequence.bases import Sequences
 from hybridasm.sequence.minimizers import sketch_contigs, sketch_sequences
@@ -85,10 +85,8 @@ def _can_be_matched(contigs: Sequences, holes: NDArray[np.int64], workers: Worke
 
 
 def _short_read_holes(coverage: Coverage) -> NDArray[np.int64]:
-    bare = np.flatnonzero(coverage.bases == 0)
-    owners = np.searchsorted(coverage.offsets, bare, "right") - 1
-    starts = (np.diff(bare, prepend=-2) > 1) | (np.diff(owners, prepend=-1) != 0)
-    contig, first, end = owners[starts], bare[starts], bare[np.roll(starts, -1)] + 1
+    contig, first, last = runs_of(coverage.offsets, np.flatnonzero(coverage.bases == 0))
+    end = last + 1
     origin, beside = coverage.offsets[contig], np.array([first - 2, end + 1])
     inside = (beside >= origin) & (beside < coverage.offsets[contig + 1])
     depth = (coverage.bases[beside * inside] * inside).sum(axis=0) / TILE

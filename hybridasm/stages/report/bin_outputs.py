@@ -8,12 +8,15 @@ from numpy.typing import NDArray
 
 from hybridasm.findings import Findings
 from hybridasm.formats.fasta_writer import write_fasta
+from hybridasm.formats.letters import BATCH_BASES
 from hybridasm.formats.table_writer import printable, write_table
 from hybridasm.genomes import Genomes, Origin
+from hybridasm.runtime.ordering import n50_of, weighted_median
 from hybridasm.runtime.output_folder import Writer
+from hybridasm.runtime.ragged import split_rows
 from hybridasm.stages.report.contig_outputs import fasta_headers
 from hybridasm.stages.report.names import Named
-from hybridasm.stages.report.statistics import Composition, n50_of
+from hybridasm.stages.report.statistics import Composition
 
 BIN_FILES = "bins/*.fa"
 BIN_OUTPUTS = ("depth.tsv", "contig2bin.tsv", "bins.tsv", "rescued_circles.fasta", BIN_FILES)
@@ -60,7 +63,8 @@ def bin_columns(named: Named, genomes: Genomes) -> dict[str, list[str]]:
         return np.array([np.average(values[rows], weights=lengths[rows]) for rows in members])
 
     def median(values: np.ndarray) -> NDArray[np.float64]:
-        return np.array([median_depth(values[rows], lengths[rows]) for rows in members])
+        """By bases, so that a bin's repeats do not raise it."""
+        return np.array([weighted_median(values[rows], lengths[rows]) for rows in members])
 
     return {
         "bin": list(named.bins.values()),
@@ -78,11 +82,6 @@ def bin_columns(named: Named, genomes: Genomes) -> dict[str, list[str]]:
     }
 
 
-def median_depth(depths: np.ndarray, lengths: NDArray[np.int64]) -> float:
-    """By bases, so that a bin's repeats do not raise it."""
-    return float(np.quantile(depths, 0.5, weights=lengths, method="inverted_cdf"))
-
-
 def genes_by_bin(named: Named, findings: Findings) -> list[int]:
     """The full-length 16S genes of each bin."""
     genes = np.bincount(findings.ribosomal.genes.contig, minlength=len(named.assembly))[named.assembly.ids]
@@ -90,7 +89,9 @@ def genes_by_bin(named: Named, findings: Findings) -> list[int]:
 
 
 def _write_bin(named: Named, headers: list[str], rows: NDArray[np.int64], file: BinaryIO) -> None:
-    write_fasta(file, [headers[row] for row in rows.tolist()], named.assembly.sequences.take(rows))
+    sequences = named.assembly.sequences
+    for own in split_rows(rows, sequences.offsets[rows + 1] - sequences.offsets[rows], BATCH_BASES):
+        write_fasta(file, [headers[row] for row in own.tolist()], sequences.take(own))
 
 
 def _write_circles(named: Named, genomes: Genomes, file: BinaryIO) -> None:

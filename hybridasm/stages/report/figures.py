@@ -12,11 +12,10 @@ from hybridasm.findings import Fault, Findings, LibraryFigures, StageCost
 from hybridasm.formats.table_writer import printable
 from hybridasm.genomes import Genomes, Origin
 from hybridasm.ribosomal import MIN_COPIES, Held
-from hybridasm.runtime.ordering import order_by
+from hybridasm.runtime.ordering import n50_of, order_by, weighted_median
 from hybridasm.sequence.bases import decode
-from hybridasm.stages.report.bin_outputs import median_depth
 from hybridasm.stages.report.names import Named
-from hybridasm.stages.report.statistics import Composition, Totals, n50_of
+from hybridasm.stages.report.statistics import Composition, Totals
 
 SCHEMA = 1
 """It rises when a key is removed or changes its meaning."""
@@ -117,9 +116,9 @@ def _genomes(
                 "name": name,
                 "size": own.sum(),
                 "pieces": len(rows),
-                "n50": n50_of(np.sort(own)[::-1]),
+                "n50": n50_of(own),
                 "gc": gc[rows] @ own / max(own.sum(), 1),
-                "depth": median_depth(depth[rows], own),
+                "depth": weighted_median(depth[rows], own),
                 "closed": assembly.circular[longest] == Circular.YES and 2 * lengths[longest] > own.sum(),
                 "origin": Origin(genomes.origins[assembly.bins[longest]]).name.lower()
                 if genomes and named.bins

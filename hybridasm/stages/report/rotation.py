@@ -8,14 +8,14 @@ the hashes that follow decide.
 import numpy as np
 from numpy.typing import NDArray
 
-from hybridasm.runtime.hashing import GOLDEN
+from hybridasm.runtime.hashing import GOLDEN, SCRAMBLER
 from hybridasm.runtime.kernel import kernel
 from hybridasm.sequence.bases import Codes, reverse_complement
 
 START_LENGTH = 31
 """Bases hashed at each position: enough to be unique in a genome, outside its repeats."""
 
-_SALT = np.uint64(0x2545F4914F6CDD1D)
+_SALT = np.uint64(SCRAMBLER)
 """Without it a run of A would hash to zero, and circles would start in homopolymers."""
 
 

@@ -7,12 +7,8 @@ from numpy.typing import NDArray
 
 from hybridasm.assembly import Assembly, Circular
 from hybridasm.runtime.kernel import kernel
+from hybridasm.runtime.ordering import n50_of
 from hybridasm.sequence.bases import UNKNOWN, Sequences
-
-
-def n50_of(lengths: NDArray[np.int64]) -> int:
-    """The lengths are in falling order."""
-    return int(lengths[np.searchsorted(2 * np.cumsum(lengths), lengths.sum())])
 
 
 class Totals(NamedTuple):
@@ -24,14 +20,14 @@ class Totals(NamedTuple):
 
     @classmethod
     def of(cls, assembly: Assembly) -> "Totals":
-        lengths = np.sort(assembly.sequences.lengths)[::-1]
+        lengths = assembly.sequences.lengths
         if not len(lengths):
             return cls(0, 0, 0, 0, 0)
         return cls(
             len(lengths),
             int((assembly.circular == Circular.YES).sum()),
             int(lengths.sum()),
-            int(lengths[0]),
+            int(lengths.max()),
             n50_of(lengths),
         )
 
