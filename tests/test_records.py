@@ -48,7 +48,7 @@ def parse(request, tmp_path, monkeypatch):
         path.write_bytes(content)
         return [
             (decode(codes[start:end]), qualities[start:end].tobytes().decode())
-            for codes, qualities, offsets in records.Records(streams.Source(path)).batches(workers)
+            for codes, qualities, offsets in records.Records(streams.Source(path, workers)).batches(workers)
             for start, end in pairwise(offsets)
         ]
 

@@ -90,10 +90,9 @@ class Records:
         return workers.map(decode_block, self.blocks_ahead(workers), self.format, self.source.name)
 
     def blocks_ahead(self, workers: Workers) -> Iterator[Block]:
-        """As `blocks`. Only BGZF can be inflated by several threads, so reading gets one to itself."""
+        """As `blocks`. Records must be found in order, so that gets a thread to itself."""
         if workers.threads == 1:
             return self.blocks()
-        self.source.workers = workers
         return drawn_ahead(self._timed_blocks(), BLOCKS_AHEAD)
 
     def _timed_blocks(self) -> Iterator[Block]:

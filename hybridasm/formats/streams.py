@@ -8,6 +8,10 @@ from itertools import chain
 from pathlib import Path
 from typing import Any, NamedTuple
 
+from isal import igzip_lib
+from isal.isal_zlib import crc32
+
+from hybridasm.formats import gzip_pieces
 from hybridasm.formats.bgzf import Runs, is_bgzf
 from hybridasm.runtime.errors import InputError
 from hybridasm.runtime.process import STANDARD_INPUT
@@ -30,16 +34,14 @@ class Unreadable(Exception):
 
 
 class Source:
-    """An input that knows how far it has been read, in bytes on disk."""
+    """An input that knows how far it has been read, in bytes on disk. Given workers, it shares out the inflating."""
 
-    def __init__(self, path: Path) -> None:
-        self.path = path
+    def __init__(self, path: Path, workers: Workers | None = None) -> None:
+        self.path, self._workers = path, workers
         self.name = "standard input" if path == STANDARD_INPUT else str(path)
         self.position = 0
         self.size: int | None = None
         """Known once reading has begun, and never for a pipe."""
-        self.workers: Workers | None = None
-        """Once they are set, they share the inflating of BGZF."""
 
     def status(self) -> os.stat_result:
         try:
@@ -50,31 +52,38 @@ class Source:
     def chunks(self) -> Iterator[bytes]:
         """The uncompressed content, in pieces that are not empty."""
         chunks = self._stored_chunks()
-        for _ in range(MAX_LAYERS):
+        for layer in range(MAX_LAYERS):
             head, chunks = peek(chunks, _MAGIC_BYTES)
             codec = next((codec for codec in _CODECS if head.startswith(codec.magic)), None)
             if codec is None:
                 break
-            chunks = self._inflate_blocks(chunks, codec) if is_bgzf(head) else _inflate(chunks, codec)
+            workers, is_file = self._workers, layer == 0 and self.size and self.path != STANDARD_INPUT
+            if workers and workers.threads > 1 and is_bgzf(head):
+                chunks = _inflate_bgzf(chunks, workers)
+            elif workers and workers.threads >= gzip_pieces.THREADS and codec is _GZIP and is_file:
+                chunks = self._inflate_in_pieces(workers)
+            else:
+                chunks = _inflate(chunks, codec)
         return chunks
 
-    def _inflate_blocks(self, chunks: Iterator[bytes], codec: "_Codec") -> Iterator[bytes]:
-        members = Runs(chunks)
-        runs = iter(members)
-        while not self.workers and (run := next(runs, b"")):
-            yield from _inflate(iter([run]), codec, is_last=False)
-        for inflated, fault in self.workers.map(_inflate_run, runs, codec) if self.workers else ():
-            yield from inflated
-            if fault:
-                raise fault
-        yield from _inflate(members.rest(), codec)
+    def _inflate_in_pieces(self, workers: Workers) -> Iterator[bytes]:
+        pieces = gzip_pieces.Pieces(self.path, self.status().st_size, workers)
+        try:
+            for text in pieces:
+                self.position = pieces.position
+                yield text
+        except OSError as error:
+            raise cannot_read(self.name, error) from error
+        yield from _beyond(_inflate(self._stored_chunks(pieces.member), _GZIP), pieces.given, pieces.checksum)
 
-    def _stored_chunks(self) -> Iterator[bytes]:
+    def _stored_chunks(self, start: int | None = None) -> Iterator[bytes]:
         is_own = self.path != STANDARD_INPUT
         try:
             with open(self.path if is_own else 0, "rb", closefd=is_own) as file:
                 status = os.fstat(file.fileno())
                 self.size = status.st_size if stat.S_ISREG(status.st_mode) else None
+                if start is not None:
+                    self.position = file.seek(start)
                 while chunk := file.read(CHUNK_BYTES):
                     self.position += len(chunk)
                     yield chunk
@@ -102,8 +111,6 @@ class _Codec(NamedTuple):
 
 
 def _start_gzip() -> tuple[Any, type[Exception]]:
-    from isal import igzip_lib
-
     return igzip_lib.IgzipDecompressor(flag=igzip_lib.DECOMP_GZIP), igzip_lib.IsalError  # type: ignore[return-value]
 
 
@@ -129,8 +136,9 @@ def _start_zstd() -> tuple[Any, type[Exception]]:
     return zstd.ZstdDecompressor(options={zstd.DecompressionParameter.window_log_max: 31}), zstd.ZstdError
 
 
+_GZIP = _Codec("gzip", (b"\x1f\x8b",), _start_gzip)
 _CODECS = (
-    _Codec("gzip", (b"\x1f\x8b",), _start_gzip),
+    _GZIP,
     _Codec("bzip2", (b"BZh",), _start_bzip2),
     _Codec("xz", (b"\xfd7zXZ\x00",), _start_xz),
     _Codec("zstd", (b"\x28\xb5\x2f\xfd", b"\x50\x2a\x4d\x18"), _start_zstd),  # pzstd opens with a skippable frame
@@ -164,11 +172,32 @@ def _inflate(chunks: Iterator[bytes], codec: _Codec, is_last: bool = True) -> It
         raise Unreadable(f"the end marker of BAM and BGZF is missing, so the file is truncated. {FETCH_AGAIN}")
 
 
-def _inflate_run(run: bytes, codec: _Codec) -> tuple[list[bytes], Unreadable | None]:
+def _beyond(chunks: Iterator[bytes], given: int, checksum: int) -> Iterator[bytes]:
+    """What follows so many bytes, which must be those that were given in another way."""
+    found = 0
+    while given and (chunk := next(chunks, b"")):
+        skipped, rest = chunk[:given], chunk[given:]
+        found, given = crc32(skipped, found), given - len(skipped)
+        chunks = chain([rest], chunks) if rest else chunks
+    if given or found != checksum:
+        raise Unreadable(f"the gzip data are corrupt, or changed while they were read. {FETCH_AGAIN}")
+    yield from chunks
+
+
+def _inflate_bgzf(chunks: Iterator[bytes], workers: Workers) -> Iterator[bytes]:
+    runs = Runs(chunks)
+    for inflated, fault in workers.map(_inflate_run, runs):
+        yield from inflated
+        if fault:
+            raise fault
+    yield from _inflate(runs.rest(), _GZIP)
+
+
+def _inflate_run(run: bytes) -> tuple[list[bytes], Unreadable | None]:
     """What comes before a fault is kept, so that the error names the right record."""
     inflated: list[bytes] = []
     try:
-        inflated.extend(_inflate(iter([run]), codec, is_last=False))
+        inflated.extend(_inflate(iter([run]), _GZIP, is_last=False))
     except Unreadable as fault:
         return inflated, fault
     return inflated, None

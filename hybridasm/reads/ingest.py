@@ -106,7 +106,7 @@ def _pack_batch(batch: Batch, may_be_phred64: bool) -> tuple[PackedReads, Graded
 def _add_file(
     file: ReadFile, writer: StoreWriter, track: TrackWriter, workers: Workers, admit: Admit | None
 ) -> StoredFile:
-    source = Source(file.path)
+    source = Source(file.path, workers)
     records = Records(source)
     batches = records.batches(workers)
     if admit:

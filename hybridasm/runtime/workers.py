@@ -41,6 +41,12 @@ class Workers:
         local.cluster = None
         return local
 
+    def at_most(self, threads: int) -> "Workers":
+        """The same threads, given no more tasks ahead than so many would be."""
+        fewer = copy(self)
+        fewer.threads = min(threads, self.threads)
+        return fewer
+
     def __enter__(self) -> Self:
         self._outer, _at_hand.pool = getattr(_at_hand, "pool", None), self._executor if self.threads > 1 else None
         return self
