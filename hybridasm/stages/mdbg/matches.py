@@ -11,13 +11,14 @@ from hybridasm.runtime.kernel import kernel
 from hybridasm.runtime.ordering import order_by
 from hybridasm.runtime.ragged import batches, offsets_of
 from hybridasm.runtime.sorting import directory_of, first_above
-from hybridasm.runtime.workers import Workers
+from hybridasm.runtime.workers import Workers, slices
 from hybridasm.sequence.minimizers import Sketch
 from hybridasm.stages.mdbg.contigs import MinimizerContigs
 from hybridasm.stages.mdbg.correction.corrector import CorrectedReads
 
 BATCH = 1 << 19
 """Query tokens per task."""
+_NO_TOKEN = np.uint32(0xFFFFFFFF)
 MIN_UNIQUE = 4
 """Tokens. One or two can be unique through an error in a repeat's other copy."""
 
@@ -79,6 +80,9 @@ class _Index(NamedTuple):
     keys: NDArray[np.uint32]
     places: NDArray[np.int64]
     """By rising key: where among the contigs' tokens each word starts."""
+    context: NDArray[np.uint32]
+    """For each, the token before it, its first, and the token after it. Most hits only continue a match, and
+    these tell so without a look at the contig."""
     directory: NDArray[np.uint32]
     shift: int
     is_unique: NDArray[np.bool_]
@@ -109,17 +113,25 @@ class Matcher:
 
 def _index(contigs: MinimizerContigs, width: int, workers: Workers) -> _Index:
     keys, is_unique = np.empty(len(contigs.tokens), np.uint32), np.empty(len(contigs.tokens), bool)
-    workers.run(lambda part: _list_words(contigs, part, width, keys, is_unique), batches(contigs.offsets, BATCH))
+    context = np.empty((len(keys), 3), np.uint32)
+    parts = batches(contigs.offsets, BATCH)
+    workers.run(lambda part: _list_words(contigs, part, width, keys, context, is_unique), parts)
     places, bits = order_by(keys), min(len(keys).bit_length(), 30)
-    keys = keys[places]
+    rows = (places[part] for part in slices(len(places), BATCH))
+    keys, context = memory.join(workers.map(lambda own: (keys[own], context[own]), rows))
     again = np.flatnonzero(keys[1:] == keys[:-1])
     is_unique[places[again]] = is_unique[places[again + 1]] = False
-    return _Index(width, keys, places, directory_of(keys, bits), 31 - bits, is_unique)
+    return _Index(width, keys, places, context, directory_of(keys, bits), 31 - bits, is_unique)
 
 
 @kernel
 def _list_words(
-    contigs: MinimizerContigs, part: tuple[int, int], width: int, keys: NDArray[np.uint32], one_way: NDArray[np.bool_]
+    contigs: MinimizerContigs,
+    part: tuple[int, int],
+    width: int,
+    keys: NDArray[np.uint32],
+    context: NDArray[np.uint32],
+    one_way: NDArray[np.bool_],
 ) -> None:
     """Words run on round every contig. Those that a linear one does not have match nothing."""
     for contig in range(part[0], part[1]):
@@ -127,6 +139,9 @@ def _list_words(
         tokens = contigs.tokens[origin : contigs.offsets[contig + 1]]
         for at in range(len(tokens)):
             keys[origin + at], one_way[origin + at] = _key(tokens, at, width)
+            for column, step in enumerate((-1, 0, width)):
+                place = _around(tokens, contigs.circular[contig], at + step)
+                context[origin + at, column] = tokens[place] if place >= 0 else _NO_TOKEN
 
 
 @kernel(inline=True)
@@ -181,8 +196,11 @@ def _match(
             for hit in range(index.directory[key >> index.shift], index.directory[(key >> index.shift) + 1]):
                 if index.keys[hit] != key:
                     continue
-                contig = first_above(contigs.offsets, index.places[hit]) - 1
                 for reverse in range(2):
+                    goes_on = at > 0 and index.context[hit, 2 * reverse] == own[at - 1] ^ reverse
+                    if goes_on or index.context[hit, 1] != own[at + reverse * (width - 1)] ^ reverse:
+                        continue
+                    contig = first_above(contigs.offsets, index.places[hit]) - 1
                     start, length = _run_from(own, at, contigs, contig, index, hit, reverse, skipped)
                     if length >= width and count < len(table):
                         for column, value in enumerate((query, at, contig, start, length, reverse)):
@@ -202,13 +220,10 @@ def _run_from(
     reverse: int,
     settled: NDArray[np.bool_],
 ) -> tuple[int, int]:
-    """The start in the contig and the length of the match that begins with a word. 0 if it began before."""
+    """The start in the contig and the length of the match that begins with a word."""
     origin, circular, width = contigs.offsets[contig], contigs.circular[contig], index.width
     target = contigs.tokens[origin : contigs.offsets[contig + 1]]
     place, step, length = index.places[hit] - origin + reverse * (width - 1), 1 - 2 * reverse, 0
-    behind = _around(target, circular, place - step)
-    if at and behind >= 0 and target[behind] == own[at - 1] ^ reverse:
-        return 0, 0
     while at + length < len(own):
         ahead = _around(target, circular, place + step * length)
         if ahead < 0 or target[ahead] != own[at + length] ^ reverse:
