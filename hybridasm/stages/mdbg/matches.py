@@ -161,7 +161,7 @@ def _match_batch(
     contigs: MinimizerContigs,
     index: _Index,
 ) -> list[NDArray[np.int64]]:
-    room = BATCH // 8
+    room = BATCH
     while True:
         table = np.empty((room, len(Matches._fields)), np.int64)
         settled = np.zeros(offsets[part[1]] - offsets[part[0]], bool)
@@ -224,14 +224,13 @@ def _run_from(
     origin, circular, width = contigs.offsets[contig], contigs.circular[contig], index.width
     target = contigs.tokens[origin : contigs.offsets[contig + 1]]
     place, step, length = index.places[hit] - origin + reverse * (width - 1), 1 - 2 * reverse, 0
-    while at + length < len(own):
-        ahead = _around(target, circular, place + step * length)
-        if ahead < 0 or target[ahead] != own[at + length] ^ reverse:
-            break
-        length += 1
-        if length > width:
-            word = ahead if reverse else _around(target, circular, ahead + 1 - width)
-            settled[at + length - width] = index.is_unique[origin + word]
+    rest, ahead = own[at:], _around(target, circular, place)
+    while length < len(rest) and ahead >= 0 and target[np.uint64(ahead)] == rest[np.uint64(length)] ^ reverse:
+        length, ahead = length + 1, _around(target, circular, ahead + step)
+    word = index.places[hit] - origin
+    for shift in range(1, length - width + 1):
+        word = _around(target, circular, word + step)
+        settled[np.uint64(at + shift)] = index.is_unique[np.uint64(origin + word)]
     return (place - reverse * (length - 1)) % len(target), length
 
 
