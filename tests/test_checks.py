@@ -207,15 +207,16 @@ def test_a_circle_under_a_kilobase_is_never_proven(tmp_path):
 
 @pytest.mark.parametrize(("repeat", "proven"), [(40_000, False), (3000, True)])
 @pytest.mark.parametrize("kinds", [["hifi"], ["ont", "pe"]])
-def test_a_circle_is_proven_only_if_a_read_spans_what_it_shares(tmp_path, repeat, proven, kinds):
+@pytest.mark.parametrize("copies", [1, 2])
+def test_a_circle_is_proven_only_if_a_read_spans_what_it_shares(tmp_path, repeat, proven, kinds, copies):
     shared, one, other = (random_genome(length, length) for length in (repeat, 25_000, 26_000))
     loop = np.append(shared, one)
     replicons = [Replicon("loop", loop, 25), Replicon("other", np.append(shared, other), 25)]
     reads = {kind: write_reads(tmp_path / kind, replicons, kind).reads for kind in kinds}
     short = ingest_short([Library(tuple(reads["pe"]), Kind.PE)], tmp_path / "short", WORKERS) if "pe" in kinds else None
     long = ingest([ReadFile(*reads[kinds[0]], Kind[kinds[0].upper()])], tmp_path / "long", WORKERS)
-    # With short reads the repeat is assembled once, and only its depth shows it.
-    assembly = Assembly.of(Sequences.of([loop, other if short else replicons[1].codes]))
+    # Where the repeat is assembled once, only its depth shows it.
+    assembly = Assembly.of(Sequences.of([loop, other if copies == 1 else replicons[1].codes]))
     assembly = replace(assembly, circular=np.int8([Circular.YES, Circular.NO]))
     loops = find_loops(assembly, survey_reads(assembly, Reads(short, long), WORKERS))
     assert loops.tolist() == ([] if proven else [0])

@@ -20,9 +20,11 @@ from hybridasm.runtime.ragged import elements_of, offsets_of
 MAX_LOOP = 500_000
 """Bases. A longer circle is a chromosome, and what it shares is with another strain."""
 WINDOW = 1000
-"""Bases over which short reads' depth is averaged. Parts of a repeat that lie this near each other are one."""
+"""Bases over which depth is averaged. Parts of a repeat that lie this near each other are one."""
 DOUBLED = 1.6
 """A window is a repeat if it is this many times as deep as the circle's lower quartile."""
+MIN_LONG_DEPTH = 10
+"""Long reads alone must be this deep to tell. Fewer are often doubled by chance, over a whole read's length."""
 MIN_REPEAT = 8000
 """Bases. Mobile elements are shorter, and many a true plasmid shares one with its host."""
 MIN_OWN = 2000
@@ -39,7 +41,7 @@ def find_loops(assembly: Assembly, survey: Survey) -> NDArray[np.int64]:
         np.array([reads.contig, reads.start, reads.end])[:, small[reads.contig] & rows]
         for rows in (~reads.ambiguous, reads.ambiguous)
     )
-    repeats = [shared, _doubled(survey.coverage, np.flatnonzero(small))] if survey.short else [shared]
+    repeats = [shared, _doubled(survey.coverage, np.flatnonzero(small), 0 if survey.short else MIN_LONG_DEPTH)]
     low, high = Spans.around(lengths, assembly.circular, *np.hstack(repeats)).merged(WINDOW)
     contig, start = off_axis(low)
     suspect = (start >= 0) & (start < lengths[contig]) & (high - low >= MIN_REPEAT)
@@ -47,11 +49,12 @@ def find_loops(assembly: Assembly, survey: Survey) -> NDArray[np.int64]:
     return contig[suspect & (Spans.around(lengths, assembly.circular, *own).holding(low, high) == 0)]
 
 
-def _doubled(coverage: Coverage, circles: NDArray[np.int64]) -> NDArray[np.int64]:
+def _doubled(coverage: Coverage, circles: NDArray[np.int64], min_depth: int) -> NDArray[np.int64]:
     """Rows of contig, start and end."""
     counts = coverage.lengths[circles] // WINDOW
     owners, ranks = elements_of(counts)
     contig, start = circles[owners], WINDOW * ranks
     bases = coverage.bases[(coverage.offsets[contig] + start // TILE)[:, None] + np.arange(WINDOW // TILE)].sum(axis=1)
     usual = bases[order_by(contig, bases)[offsets_of(counts)[:-1] + counts // 4]]
-    return np.array([contig, start, start + WINDOW])[:, bases > DOUBLED * np.repeat(usual, counts)]
+    usual = np.repeat(usual, counts)
+    return np.array([contig, start, start + WINDOW])[:, (bases > DOUBLED * usual) & (usual >= min_depth * WINDOW)]
