@@ -102,10 +102,8 @@ def _count_share(share: _Share, store: ReadStore, k: int, distinct: int, repeate
         junctions = Junctions(k - 1, np.zeros(room, np.int64))
         entered: list[bool] = []
         for number in range(passes):
-            own, seen = (
-                _Share(share.number * passes + number, share.among * passes),
-                np.zeros(words // passes + 1, np.int64),
-            )
+            own = _Share(share.number * passes + number, share.among * passes)
+            seen = np.zeros(words // passes + 1, np.int64)
             entered += workers.map(_admit_batch, parts, store, own, seen, junctions, label="Finding repeated k-mers")
             del seen
         if all(entered) and not junctions.slots.all():  # The search for an absent junction ends at a free slot.

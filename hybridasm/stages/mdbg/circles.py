@@ -5,7 +5,7 @@ from numpy.typing import NDArray
 
 from hybridasm.joining.circles import JOIN_FLANK, SMALL_CIRCLE
 from hybridasm.runtime.ordering import order_by
-from hybridasm.runtime.ragged import owners_of, ranges
+from hybridasm.runtime.ragged import elements_of, owners_of, ranges
 from hybridasm.stages.mdbg.contigs import MinimizerContigs
 from hybridasm.stages.mdbg.correction.corrector import CorrectedReads
 from hybridasm.stages.mdbg.matches import Matches
@@ -104,9 +104,9 @@ def _commonest(
     contigs: MinimizerContigs, contig: NDArray[np.int64], position: NDArray[np.int64], inward: int
 ) -> tuple[NDArray[np.int64], NDArray[np.int64]]:
     """Per contig, the position that most read ends are at or just inside of, and their number."""
-    slack = np.full(len(contig), END_SLACK + 1)
-    owner = np.repeat(contig, slack)
-    outward = (np.repeat(position, slack) - inward * ranges(0 * slack, slack)) % contigs.lengths[owner]
+    end, slack = elements_of(np.full(len(contig), END_SLACK + 1))
+    owner = contig[end]
+    outward = (position[end] - inward * slack) % contigs.lengths[owner]
     near = np.bincount(contigs.offsets[owner] + outward, minlength=len(contigs.tokens))
     exact = np.bincount(contigs.offsets[contig] + position, minlength=len(contigs.tokens))
     best = contigs.highest(near + exact)

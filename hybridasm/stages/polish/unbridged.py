@@ -14,7 +14,7 @@ from hybridasm.assembly import Assembly, Circular, Flag
 from hybridasm.joining.cutting import cut_at
 from hybridasm.joining.spans import Spans, off_axis, on_axis
 from hybridasm.reads.placement import Placements
-from hybridasm.runtime.ordering import order_by
+from hybridasm.runtime.ordering import order_by, starts_of_runs
 from hybridasm.runtime.ragged import owners_of, ranges, uncovered
 from hybridasm.runtime.workers import Workers
 from hybridasm.sequence.bases import Sequences
@@ -127,9 +127,9 @@ def _contradicted(placements: Placements, spans: Spans) -> NDArray[np.int64]:
 
 def _repeats(contigs: Sequences, circular: NDArray[np.bool_], sketch: Sketch) -> NDArray[np.int64]:
     """Rows of contig, start and end. One across a circle's join ends beyond its length."""
-    ordered = np.sort((sketch.keys >> 1).astype(np.int64) << 32 | np.arange(len(sketch.keys)))
-    like_next = np.append(np.diff(ordered >> 32) == 0, False)[: len(ordered)]
-    recurring = np.sort(ordered[like_next | np.roll(like_next, 1)] & 0xFFFFFFFF)
+    order = order_by(sketch.keys >> 1)
+    again = ~starts_of_runs(sketch.keys[order] >> 1)
+    recurring = np.sort(order[again | np.roll(again, -1)])
     owners, positions = owners_of(sketch.offsets)[recurring], sketch.positions[recurring].astype(np.int64)
     firsts = np.flatnonzero((np.diff(positions, prepend=0) > MAX_HOLE) | (np.diff(owners, prepend=-1) != 0))
     lasts = np.append(firsts, len(owners))[1:] - 1
