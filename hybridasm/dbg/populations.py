@@ -49,9 +49,11 @@ class _Trial(NamedTuple):
         removed = owner == NONE
         _adopt(graph, owner)
         variant, kmers = removed & (graph.size <= MAX_VARIANT) & (owner != NONE), graph.size * graph.abundance
-        own, others = (np.bincount(owner[rows], kmers[rows], count) for rows in (~removed, variant))
+        own, others, alleles = (
+            np.bincount(owner[rows], kmers[rows], count) for rows in (~removed, variant, variant & _within(graph, owner))
+        )
         weighed = merged.graph._replace(abundance=(own + others) / merged.graph.size)
-        return cls(weighed, owner, removed, single_copy_limits(weighed, others / weighed.size))
+        return cls(weighed, owner, removed, single_copy_limits(weighed, alleles / weighed.size))
 
     @property
     def single_copy(self) -> NDArray[np.bool_]:
@@ -117,6 +119,18 @@ def _adopt(graph: Graph, owner: NDArray[np.int64]) -> None:
         rival, onward = at_junction[ends[waiting]].max(axis=1), at_junction[ends[waiting] ^ 1].max(axis=1)
         owner[waiting] = found = np.where(rival == NONE, onward, rival)
         waiting, known = waiting[found == NONE], waiting[found != NONE]
+
+
+def _within(graph: Graph, owner: NDArray[np.int64]) -> NDArray[np.bool_]:
+    """Whether each unitig has neighbours at both ends, and all have its owner.
+
+    Only these show that a genome varies. Any genome has tips, and branches to the others that share a few bases with it.
+    """
+    junction, owners = graph.ends >> 1, np.repeat(owner, 2)
+    highest, mixed = np.full(len(graph.arrivals()), NONE), np.zeros(len(graph.arrivals()), bool)
+    np.maximum.at(highest, junction, owners)
+    mixed[junction[owners != highest[junction]]] = True
+    return (graph.leads_on() & ~mixed[junction]).reshape(-1, 2).all(axis=1)
 
 
 def _side_by_side(one: Unitigs, other: Unitigs) -> Unitigs:

@@ -23,6 +23,8 @@ RESERVE = 0.25
 INTERLEAVED_SHARE, INTERLEAVED_STEPS = 0.05, 100
 """Two clusters are sister strains or species if reads step to the other at this share of one's landmarks, and in so
 many places. They belong together whatever their depths."""
+DEPTH_NOISE = 0.5
+"""Reads by which the depths of two pieces of a shallow genome differ by chance."""
 SWEEPS = 2
 """Of moving the pieces of each size."""
 _AHEAD = 16
@@ -47,7 +49,7 @@ def merge_blocks(blocks: LandmarkBlocks, steps: Steps, limit: int) -> tuple[Land
     home, sizes = np.arange(len(blocks.size), dtype=np.uint32), blocks.size.copy()
     while rounds:
         pieces, steps, merged_into = rounds.pop()
-        home, pull = home[merged_into], _pull(pieces, steps, steps.trust)
+        home, pull = home[merged_into], _pull(pieces, steps)
         graph = csr_array((pull, (steps.one, steps.other)), shape=(len(home), len(home)))
         graph += graph.T
         offsets, neighbours = graph.indptr.astype(np.int64), graph.indices.astype(np.uint32)
@@ -59,21 +61,21 @@ def merge_blocks(blocks: LandmarkBlocks, steps: Steps, limit: int) -> tuple[Land
 
 def _best_steps(pieces: LandmarkBlocks, steps: Steps, size: int, full: int) -> NDArray[np.int64]:
     """That of each piece under `size` to a neighbour which has room for it, the best first."""
-    depth = (pieces.counts.sum(axis=1) / pieces.size).astype(np.float32)
-    low, high = np.minimum(depth[steps.one], depth[steps.other]), np.maximum(depth[steps.one], depth[steps.other])
-    pull = _pull(pieces, steps, steps.trust * np.minimum(1, (low + 0.5) / high) ** DEPTH_POWER)
-    best = np.full(len(depth), -1)
+    pull, best = _pull(pieces, steps), np.full(len(pieces.size), -1)
     _choose(steps, pull, pieces.size, full, best)
     best = best[(best >= 0) & (pieces.size < size)]
     return best[order_by(-pull[best])]
 
 
-def _pull(pieces: LandmarkBlocks, steps: Steps, trust: NDArray[np.float32]) -> NDArray[np.float32]:
-    """The trust, and for sisters the number of places in which they meet."""
+def _pull(pieces: LandmarkBlocks, steps: Steps) -> NDArray[np.float32]:
+    """The trust, lessened as far as the pieces differ in depth. Sisters add the number of places in which they meet."""
     landmarks, reads = pieces.size, pieces.counts.sum(axis=1)
+    depth = (reads / landmarks).astype(np.float32)
+    low, high = np.minimum(depth[steps.one], depth[steps.other]), np.maximum(depth[steps.one], depth[steps.other])
+    pull = steps.trust * np.minimum(1, (low + DEPTH_NOISE) / high) ** DEPTH_POWER
     wide = np.flatnonzero((landmarks >= INTERLEAVED_STEPS)[steps.one] & (landmarks >= INTERLEAVED_STEPS)[steps.other])
     rarer = np.where(reads[steps.one[wide]] < reads[steps.other[wide]], steps.one[wide], steps.other[wide])
-    share, pull = steps.support[wide] / reads[rarer], trust.astype(np.float32)
+    share = steps.support[wide] / reads[rarer]
     places = share * landmarks[rarer]
     pull[wide] += places * ((share >= INTERLEAVED_SHARE) & (places >= INTERLEAVED_STEPS))
     return pull
