@@ -28,7 +28,7 @@ def polish_draft(sample: Sample, draft: Assembly) -> Assembly:
 def combine_contigs(sample: Sample, long: Assembly | None, short: Assembly) -> Assembly:
     contigs = sample.correct_edges(short)
     if long:
-        contigs = merge_contigs(sample.correct_edges(sample.polish(long)), contigs, sample.workers)
+        contigs = merge_contigs(sample.correct_edges(sample.cut_guesses(sample.polish(long))), contigs, sample.workers)
     return sample.measure(contigs)
 
 

@@ -5,6 +5,7 @@ from typing import NamedTuple
 from hybridasm.assembly import Assembly
 from hybridasm.edits.circles import judge_circles
 from hybridasm.hybrid.edges import correct_edges
+from hybridasm.hybrid.guesses import cut_guesses
 from hybridasm.kmers.depth import DepthGraph
 from hybridasm.mapping.depths import Depths
 from hybridasm.mapping.mappings import Reads
@@ -35,6 +36,12 @@ class Sample(NamedTuple):
             return assembly
         ratio = self.settings.scaffolds.edge_depth_ratio
         return correct_edges(assembly, self.kmers, ratio, self.reads.short.full_length(), self.workers)
+
+    def cut_guesses(self, long: Assembly) -> Assembly:
+        if not self.kmers:
+            return long
+        cut = cut_guesses(long.mapped(self.reads._replace(short=None), self.workers), self.kmers, self.workers)
+        return cut.unmapped()
 
     def finish(self, scaffolds: Assembly) -> Assembly:
         """Polish the gaps that long reads may have filled, and measure."""

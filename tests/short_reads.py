@@ -71,11 +71,11 @@ def fasta(reads, mates=1):
     return "".join(f">r{number // mates}\n{read}\n" for number, read in enumerate(reads))
 
 
-def store_of(folder, reads):
+def store_of(folder, reads, kind=Kind.SE):
     path = folder / "reads.fa"
-    path.write_text(fasta(reads))
+    path.write_text(fasta(reads, 1 if kind is Kind.SE else 2))
     with Workers(1) as workers:
-        return ingest_short([Library((path,), Kind.SE)], folder / "store", workers)
+        return ingest_short([Library((path,), kind)], folder / "store", workers)
 
 
 def spelt(store, k, threads=1):

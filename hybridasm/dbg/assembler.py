@@ -7,7 +7,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from hybridasm.assembly import Assembly, Circular
-from hybridasm.dbg.crossings import cut_crossings
+from hybridasm.dbg.crossings import cut_crossings, cut_unheld
 from hybridasm.dbg.first_graph import build_first_graph
 from hybridasm.dbg.populations import merge_populations
 from hybridasm.dbg.rounds import assemble_graph
@@ -50,9 +50,8 @@ def build_graph(store: ReadStore, settings: Settings, workers: Workers) -> Short
 def disentangle(graph: ShortGraph, store: ReadStore, wanted: bool, workers: Workers) -> Assembly:
     """Join the graph's contigs wherever the bases between them can be spelt. Mate pairs are left for scaffolding."""
     reads, index = Reads(store), graph.kmers.index
-    assembly = cut_crossings(Assembly.of(graph.contigs), graph.kmers, store.full_length(), workers).mapped(
-        reads, workers
-    )
+    assembly = cut_crossings(Assembly.of(graph.contigs), graph.kmers, store.full_length(), workers)
+    assembly = cut_unheld(assembly.mapped(reads, workers), store.full_length()).mapped(reads, workers)
     log_inserts(assembly.summary.libraries)
     if wanted:
         assembly, repeats = _join(assembly, FIRST_CUTOFFS, index, None, workers)

@@ -13,12 +13,13 @@ import numpy as np
 from numpy.typing import NDArray
 
 from hybridasm.arrays.ordering import order_by
-from hybridasm.arrays.ragged import owners_of
+from hybridasm.arrays.ragged import owners_of, runs_of
 from hybridasm.assembly import Assembly, Flag
 from hybridasm.edits.cut import cut_at
 from hybridasm.kmers.depth import DepthGraph, depth_along
 from hybridasm.mapping.coverage import TILE
 from hybridasm.mapping.short_reads import SEED
+from hybridasm.mapping.span_tracks import CELL
 from hybridasm.runtime.kernel import kernel
 from hybridasm.runtime.workers import Workers
 from hybridasm.sequence.kmer_index import MAX_COPIES, STRIDE, KmerIndex, base_at, find_places, index_kmers
@@ -61,6 +62,25 @@ def cut_crossings(assembly: Assembly, kmers: DepthGraph, read_length: int, worke
     )
     rows = np.append(first, first + 1)
     return cut_at(assembly, contig[rows], at[rows], Flag(0), linked=True).assembly if len(rows) else assembly
+
+
+def cut_unheld(assembly: Assembly, read_length: int) -> Assembly:
+    """Cut where no pair holds a contig together, and reads are clipped or hold it no better.
+
+    As far as anything shows, the two sides only share a few bases by chance.
+    """
+    tracks = assembly.summary.short
+    if not (tracks and tracks.pairs.any()):
+        return assembly
+    reads, pairs = (np.cumsum(track[:-1], dtype=np.int32) for track in (tracks.reads, tracks.pairs))
+    bare = np.flatnonzero(pairs == 0)
+    bare = bare[(reads[bare] == 0) | np.isin(bare, np.concatenate(tracks.clips) >> 1)]
+    contig, first, last = runs_of(tracks.offsets, bare, read_length // CELL)
+    start, end = CELL * (np.array([first, last + 1]) - tracks.offsets[contig])
+    inside = np.minimum(start, tracks.lengths[contig] - end) > read_length
+    if not inside.any():
+        return assembly
+    return cut_at(assembly, contig[inside], (start + end)[inside] // 2, Flag(0), linked=False).assembly
 
 
 @kernel

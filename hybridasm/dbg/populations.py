@@ -50,7 +50,8 @@ class _Trial(NamedTuple):
         _adopt(graph, owner)
         variant, kmers = removed & (graph.size <= MAX_VARIANT) & (owner != NONE), graph.size * graph.abundance
         own, others, alleles = (
-            np.bincount(owner[rows], kmers[rows], count) for rows in (~removed, variant, variant & _within(graph, owner))
+            np.bincount(owner[rows], kmers[rows], count)
+            for rows in (~removed, variant, variant & _within(graph, owner))
         )
         weighed = merged.graph._replace(abundance=(own + others) / merged.graph.size)
         return cls(weighed, owner, removed, single_copy_limits(weighed, alleles / weighed.size))
@@ -124,7 +125,7 @@ def _adopt(graph: Graph, owner: NDArray[np.int64]) -> None:
 def _within(graph: Graph, owner: NDArray[np.int64]) -> NDArray[np.bool_]:
     """Whether each unitig has neighbours at both ends, and all have its owner.
 
-    Only these show that a genome varies. Any genome has tips, and branches to the others that share a few bases with it.
+    Only these show that a genome varies. Any has tips, and branches to others that share a few bases with it.
     """
     junction, owners = graph.ends >> 1, np.repeat(owner, 2)
     highest, mixed = np.full(len(graph.arrivals()), NONE), np.zeros(len(graph.arrivals()), bool)

@@ -17,6 +17,8 @@ from hybridasm.mapping.spans import Spans, off_axis, on_axis
 
 MIN_CLIPPED = 3
 """Reads. Two chimeras meet by chance."""
+MIN_STRAYS = 2
+"""Reads on either side whose mates lie elsewhere, at a place that no read or pair holds."""
 CLIPPED_SHARE = 0.8
 """Of the reads at a place. With fewer, the others show that the contig is one true variant."""
 MIN_OUTVOTING, OUTVOTING_RATIO = 20, 2
@@ -110,9 +112,12 @@ def short_read_breaks(tracks: ShortSpanTracks) -> Breaks:
     by_reads = Breaks(cell, cell + 1, counts, reads[cell].astype(np.int64)).decided()
     by_reads = by_reads._replace(holding=np.maximum(by_reads.holding, pairs[by_reads.low]))
 
-    strays = np.cumsum(tracks.strays, axis=1, dtype=np.int32).min(axis=0)
-    outvoted = (strays >= MIN_OUTVOTING) & (strays >= OUTVOTING_RATIO * pairs)
-    cell = np.flatnonzero((strays >= MIN_CLIPPED) & (pairs == 0) | outvoted)
+    sides = np.cumsum(tracks.strays, axis=1, dtype=np.int32)
+    strays, unheld = sides.min(axis=0), np.flatnonzero((pairs == 0) & (reads == 0))
+    faulty = (strays >= MIN_CLIPPED) & (pairs == 0) | (strays >= MIN_OUTVOTING) & (strays >= OUTVOTING_RATIO * pairs)
+    strays[unheld] = sides[:, unheld].sum(axis=0)
+    faulty[unheld] = strays[unheld] >= MIN_STRAYS
+    cell = np.flatnonzero(faulty)
     cells = Breaks.join([by_reads, Breaks(cell, cell + 1, strays[cell].astype(np.int64), 0 * cell)])
     contig = owners_at(tracks.offsets, cells.low)
     low = on_axis(contig, (cells.low - tracks.offsets[contig]) * CELL)

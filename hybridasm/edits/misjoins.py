@@ -57,8 +57,7 @@ def find_contradictions(assembly: Assembly, workers: Workers) -> Contradictions:
     if summary.short:
         breaks = short_read_breaks(summary.short)
         if spans:
-            holding = spans.holding(breaks.low - FLANK, breaks.high + FLANK)
-            breaks = breaks._replace(holding=breaks.holding + holding).where(holding < MIN_JOIN_READS)
+            breaks = breaks.where(spans.holding(breaks.low - FLANK, breaks.high + FLANK) < MIN_JOIN_READS)
         parts.append(breaks)
     breaks, holes = Breaks.join(parts), find_uncovered(assembly, summary, spans, gaps, workers)
     breaks = breaks.where(~near_an_end(breaks, lengths, END)).merged()

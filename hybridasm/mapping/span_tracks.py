@@ -21,6 +21,8 @@ CELL = 16
 """Bases in which short reads are counted together."""
 SHORT_FLANK = 12
 """Bases that a short read must match on each side of a cell to hold it: more than chance gives."""
+PAIR_FLANK = 32
+"""The same for a pair: more than unrelated genomes share."""
 MIN_SHORT_CLIP = 35
 """Bases of a short read that must differ from the contig. Fewer are too few to be placed again beyond an indel."""
 MAX_INDEL = 50
@@ -129,7 +131,7 @@ class ShortSpanTracks(NamedTuple):
             lap = length if distribution.span > 0 else -length
             around |= facing & (np.abs(span + lap - distribution.span) <= CLIP * distribution.spread)
         low, high = np.minimum(start[one], start[two]), np.maximum(end[one], end[two])
-        self._count(self.pairs, contig[one[proper]], low[proper] + SHORT_FLANK, high[proper] - SHORT_FLANK)
+        self._count(self.pairs, contig[one[proper]], low[proper] + PAIR_FLANK, high[proper] - PAIR_FLANK)
 
         main = max(distributions, key=lambda distribution: distribution.share)
         reach = int(main.insert + CLIP * main.spread)

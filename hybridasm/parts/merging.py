@@ -85,8 +85,8 @@ def _between(steps: Steps, cluster_of: NDArray[np.uint32]) -> Steps:
     steps = steps._replace(one=cluster_of[steps.one], other=cluster_of[steps.other])
     steps = steps.where(steps.one != steps.other)
     firsts, pairs = distinct_rows(step_keys(steps.one, steps.other))
-    trust, support = (np.bincount(pairs, column, len(firsts)).astype(column.dtype) for column in steps[2:])
-    return Steps(steps.one[firsts], steps.other[firsts], trust, support)
+    trust, support = (np.bincount(pairs, column, len(firsts)) for column in (steps.trust, steps.support))
+    return Steps(steps.one[firsts], steps.other[firsts], trust.astype(np.float32), support.astype(np.uint32))
 
 
 def merged(blocks: LandmarkBlocks, parents: NDArray[np.int32]) -> tuple[LandmarkBlocks, NDArray[np.uint32]]:

@@ -70,6 +70,18 @@ def test_a_sister_species_keeps_its_conserved_genes():
     assert kmers >= set(map(canonical, words(sister, K)))
 
 
+def test_clonal_genomes_that_cross_at_chance_words_beside_a_deep_one_are_not_joined():
+    word, crossing, tip = bases(30, 2), bases(K - 1, 3), bases(200, 4)
+    one, other = (bases(5000, seed) + word + bases(100 + seed, seed + 1) + crossing for seed in (10, 20))
+    one, other = (
+        one + bases(200, 12) + word[::-1] + bases(5000, 13),
+        other + bases(150, 22) + word[::-1] + bases(5000, 23),
+    )
+    deep = GENOME[:10_000] + word + GENOME[10_000:]
+    found = merged((deep, 60), (deep[5000 : 5000 + K] + tip, 30), (one, 10), (other, 9))
+    assert sum(crossing in text or flipped(crossing) in text for text in found) == 4
+
+
 def test_scraps_of_a_rare_lineage_go_but_repeat_copies_and_new_genes_stay():
     scrap, with_gene = variant(GENOME[5000:7000], 20, 50), GENOME[9000:11_000] + bases(600, 2)
     contigs = [GENOME, scrap, scrap[::-1], variant(GENOME[15_000:17_000], 20, 50), with_gene]

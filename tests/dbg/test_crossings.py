@@ -4,9 +4,12 @@ import numpy as np
 import pytest
 from communities import random_genome
 from graphs import depth_graph_of
+from short_reads import bases, packed, pairs_of, store_of
 
 from hybridasm.assembly import Assembly
-from hybridasm.dbg.crossings import cut_crossings
+from hybridasm.dbg.crossings import cut_crossings, cut_unheld
+from hybridasm.mapping.mappings import Reads
+from hybridasm.reads.kinds import Kind
 from hybridasm.runtime.workers import Workers
 from hybridasm.sequence.bases import Sequences, reverse_complement
 
@@ -38,3 +41,13 @@ def test_variants_that_the_last_k_spells_are_no_flanks(read_length, k):
     for variant in variants:
         variant[k - 1] ^= 1
     assert lengths_after(variants, 30, read_length) == [len(THROUGH)]
+
+
+def test_a_contig_is_cut_where_no_read_or_pair_holds_it(tmp_path):
+    one, other, shared = bases(3000, 1), bases(3000, 2), bases(24, 3)
+    genomes = one + shared + bases(1000, 4), bases(1000, 5) + shared + other, bases(6000, 6)
+    reads = [read for seed, genome in enumerate(genomes) for read in pairs_of(genome, 20, seed)]
+    store = store_of(tmp_path, reads, Kind.PE)
+    with Workers(1) as workers:
+        contigs = Assembly.of(packed([one + shared + other, genomes[2]])).mapped(Reads(store), workers)
+    assert cut_unheld(contigs, 150).sequences.lengths.tolist() == pytest.approx([3012, 3012, 6000], abs=30)
