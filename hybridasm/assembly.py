@@ -153,6 +153,8 @@ class Assembly:
     """Of the run's reads, and of the samples that only give depth. Whatever changes a base must call `lifted`."""
     alternates: Sequences = field(default_factory=lambda: Sequences.of([]))
     """No rows: stretches of other lineages, which the contigs stand for."""
+    diversity: NDArray[np.float64] | None = None
+    """Variable sites per kb, or NaN. It is measured once the contigs are final, and an edit forgets it."""
 
     def __post_init__(self) -> None:
         columns = (self.sequences.lengths, self.depth, self.circular, self.join_reads, self.flags, self.bins)
@@ -194,7 +196,7 @@ class Assembly:
                 yield part.sequences
 
         sequences = Sequences.join(bases())
-        names = "depth", "circular", "join_reads", "flags", "bins"
+        names = "depth", "circular", "join_reads", "flags", "bins", "diversity"
         columns: dict[str, Any] = {name: np.concatenate([part[name] for part in rest]) for name in names}
         return cls(
             sequences,
@@ -209,7 +211,13 @@ class Assembly:
         """Its columns but the bases and mappings, with its contigs numbered from `first`."""
         contig, position = self.candidates.places
         moved = self.with_places(Places(np.where(contig < 0, contig, contig + first), position))
-        return vars(moved.unmapped()) | {"sequences": None, "links": self.links.shifted(first)}
+        changed = {"sequences": None, "links": self.links.shifted(first), "diversity": self.snvs_per_kb}
+        return vars(moved.unmapped()) | changed
+
+    @property
+    def snvs_per_kb(self) -> NDArray[np.float64]:
+        """The diversity, with NaN where it is not known."""
+        return np.full(len(self), np.nan) if self.diversity is None else self.diversity
 
     @property
     def closed(self) -> NDArray[np.bool_]:
@@ -244,7 +252,7 @@ class Assembly:
     def lifted(self, edit: Lift) -> "Assembly":
         """With the mappings carried through an edit that is about to be made."""
         own, others = (mappings and mappings.after(edit) for mappings in (self.mappings, self.other_mappings))
-        return replace(self, mappings=own, other_mappings=others)
+        return replace(self, mappings=own, other_mappings=others, diversity=None)
 
     def unmapped(self) -> "Assembly":
         return replace(self, mappings=None, other_mappings=None)
@@ -265,6 +273,7 @@ class Assembly:
             join_reads=self.join_reads[indices],
             flags=self.flags[indices],
             bins=self.bins[indices],
+            diversity=None if self.diversity is None else self.diversity[indices],
             links=links.where((links.source >= 0) & (links.target >= 0)),
         )
 
@@ -287,5 +296,6 @@ class Assembly:
             join_reads=np.append(self.join_reads, other.join_reads),
             flags=np.append(self.flags, other.flags),
             bins=np.append(self.bins, other.bins),
+            diversity=np.append(self.snvs_per_kb, other.snvs_per_kb),
             links=Links(*map(np.concatenate, zip(self.links, shifted, strict=True))),
         )

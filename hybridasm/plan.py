@@ -80,7 +80,7 @@ def _plan_assembly(settings: Settings, stages: Stages, others: Stores, workers: 
             [scaffolds, *others],
             (settings.binning, settings.depth_columns),
         )
-    elif stages.stores.short:
+    else:
         result = stages.step("mixtures", lambda sample: sample.flag_mixtures(scaffolds.value), [scaffolds])
     check = stages.check(result)
     check.let_go_on_the_way([result, given, stages.sketched])

@@ -9,7 +9,7 @@ from hybridasm.hybrid.guesses import cut_guesses
 from hybridasm.kmers.depth import DepthGraph
 from hybridasm.mapping.depths import Depths
 from hybridasm.mapping.mappings import Reads
-from hybridasm.polish.mixtures import flag_mixtures
+from hybridasm.polish.mixtures import measure_mixtures
 from hybridasm.polish.short_reads import polish_with_short_reads
 from hybridasm.runtime.workers import Workers
 from hybridasm.settings import Settings
@@ -48,10 +48,10 @@ class Sample(NamedTuple):
         return self.measure(self.polish(scaffolds) if self.reads.long and not scaffolds.is_mapped else scaffolds)
 
     def flag_mixtures(self, assembly: Assembly) -> Assembly:
-        """From short reads, once the contigs are final. Long reads set the flag as they polish."""
-        if not (self.reads.short and len(assembly)):
+        """With each contig's diversity, once the contigs are final. Long reads set the flag as they polish."""
+        if not len(assembly):
             return assembly
-        return flag_mixtures(assembly.mapped(self.reads, self.workers), self.reads.short, self.workers)
+        return measure_mixtures(assembly.mapped(self.reads, self.workers), self.reads, self.workers)
 
     def depths(self, assembly: Assembly, other_samples: Reads) -> tuple[Assembly, Depths]:
         """The assembly with all reads mapped, and its depth in each library."""

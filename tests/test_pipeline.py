@@ -111,6 +111,7 @@ def stages(tmp_path, monkeypatch):
         )
     monkeypatch.setattr(plan, "ReadStore", Store)
     monkeypatch.setattr(sample.Sample, "measure", lambda _, assembly: assembly)
+    monkeypatch.setattr(sample.Sample, "flag_mixtures", lambda _, assembly: assembly)
     for module in (plan, declared):
         monkeypatch.setattr(module, "describe", lambda value: describe(value) or "stand-in")
     monkeypatch.setattr(pipeline, "break_misjoins", stages.polish)
@@ -131,7 +132,7 @@ def test_a_run_leaves_outputs_and_a_log(stages, capsys):
     log, console = (OUT / "hybridasm.log").read_text(), capsys.readouterr()
     assert f"hybridasm {hybridasm.__version__}" in log
     assert "Command: hybridasm assemble -o out --stop-after scaffolds --hifi reads.fa" in log
-    assert log.count("CPU s, peak memory") == len([*ALL_STAGES, "report", "whole run"])
+    assert log.count("CPU s, peak memory") == len([*ALL_STAGES, "mixtures", "report", "whole run"])
     assert "draft: 2 contigs" in console.err and "Command" not in console.err and not console.out
 
 
@@ -156,7 +157,7 @@ def test_the_report_gets_the_cost_of_every_stage_also_after_resuming(stages):
     stages.run()
     stages.run()
     assert [cost.name for cost in stages.costs if cost.resumed] == ["reads", "sketch", "draft", "polish"]
-    assert [cost.name for cost in stages.costs if not cost.resumed] == ["scaffolds", "16S", "check"]
+    assert [cost.name for cost in stages.costs if not cost.resumed] == ["scaffolds", "mixtures", "16S", "check"]
 
 
 def test_the_python_call_gives_the_same_and_leaves_logging_alone(stages):
@@ -233,7 +234,7 @@ def test_a_change_redoes_only_what_it_affects(stages, monkeypatch):
     monkeypatch.setattr(checkpoints, "source_digest", lambda: "another version")
     stages.run("--keep-work", "--density", "0.02")
     assert stages.ran == ALL_STAGES
-    assert len(os.listdir(OUT / "work")) == len(ALL_STAGES)
+    assert len(os.listdir(OUT / "work")) == len([*ALL_STAGES, "mixtures"])
 
 
 def test_any_damaged_checkpoint_file_is_computed_again(stages):
@@ -242,10 +243,12 @@ def test_any_damaged_checkpoint_file_is_computed_again(stages):
     for path in [path for path in OUT.glob("work/scaffolds-*/*") if path.stat().st_size and path.stem != "cost"]:
         content = path.read_bytes()
         path.write_bytes(content[:-1] + bytes([content[-1] ^ 1]))
+        shutil.rmtree(next(OUT.glob("work/mixtures-*")))
         stages.run("--keep-work")
         assert (stages.ran, outputs()) == (["scaffold"], expected)
     next(OUT.glob("work/reads-*/reads")).write_text("TTTTT")
-    shutil.rmtree(next(OUT.glob("work/scaffolds-*")))
+    for stage in ("scaffolds", "mixtures"):
+        shutil.rmtree(next(OUT.glob(f"work/{stage}-*")))
     stages.run("--keep-work")
     assert stages.ran == ["ingest_usable", "scaffold"]
 

@@ -54,6 +54,38 @@ class Faults(NamedTuple):
         return Faults._make(column[rows] for column in self)
 
 
+class Way(IntEnum):
+    """Where long reads go from the end of a contig. The lower-case names appear in assembly.gfa."""
+
+    END = 0
+    INSIDE = 1
+    SHARED = 2
+    """The end's own sequence lies inside a contig too."""
+    UNASSEMBLED = 3
+
+
+class Leads(NamedTuple):
+    """A row for each way on from the end of an oriented contig, numbered as in `Links`."""
+
+    end: NDArray[np.int64]
+    way: NDArray[np.int64]
+    target: NDArray[np.int64]
+    """The oriented contig that it enters, or `end` if there is none."""
+    position: NDArray[np.int64]
+    """Along the target. From end to end that is the overlap, and negative for a gap."""
+    reads: NDArray[np.int64]
+
+    @classmethod
+    def join(cls, parts: list["Leads"]) -> "Leads":
+        return cls(*np.hstack([np.empty((len(cls._fields), 0), np.int64), *map(np.array, parts)]))
+
+    def where(self, rows: np.ndarray) -> "Leads":
+        return Leads._make(column[rows] for column in self)
+
+    def shifted(self, contigs: int) -> "Leads":
+        return self._replace(end=self.end + 2 * contigs, target=self.target + 2 * contigs)
+
+
 class Spectrum(NamedTuple):
     """How often the assembly has the reads' k-mers. Counts are of a hash sample: times `sampling` they are of all."""
 
@@ -111,6 +143,8 @@ class Findings(NamedTuple):
     quality: Quality
     in_genome: NDArray[np.bool_]
     """For each contig: whether it has a bin or, where there are no bins, is a circle or long."""
+    leads: Leads | None = None
+    """None without long reads."""
 
 
 class StageCost(NamedTuple):

@@ -46,6 +46,7 @@ def findings_of(tally: ReadTally, assembly: Assembly, ribosomal: Ribosomal) -> F
         missing_peaks=missing_peaks(spectrum, float(kmers_per_base)),
         quality=_quality(tally.found, tally.deep, counted),
         in_genome=in_genome,
+        leads=tally.leads,
     )
 
 

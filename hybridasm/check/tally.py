@@ -8,7 +8,8 @@ from numpy.typing import NDArray
 from hybridasm.arrays.ragged import offsets_of
 from hybridasm.assembly import Assembly, Flag
 from hybridasm.check.faults import find_faults
-from hybridasm.check.findings import Faults, LibraryFigures
+from hybridasm.check.findings import Faults, Leads, LibraryFigures
+from hybridasm.check.leads import find_leads
 from hybridasm.check.missing import own_bases, reads_of_relatives
 from hybridasm.check.spectrum import ContigKmers, K, count_read_kmers, find_contig_kmers
 from hybridasm.mapping.mappings import Reads
@@ -32,6 +33,7 @@ class ReadTally(NamedTuple):
     found: ContigKmers
     deep: NDArray[np.bool_]
     """For each of those, whether the reads would have it if it were right."""
+    leads: Leads | None
 
     @classmethod
     def of_parts(cls, parts: list["ReadTally"]) -> "ReadTally":
@@ -42,6 +44,7 @@ class ReadTally(NamedTuple):
             faults.append(part.faults._replace(contig=part.faults.contig + first_contig))
             rows = np.where(part.found.row < 0, part.found.row, part.found.row + first_kmer)
             found.append(np.array([part.found.contig + first_contig, rows]))
+        leads = [part.leads.shifted(first) for part, first in zip(parts, contigs, strict=False) if part.leads]
         return cls(
             [_pooled(library) for library in zip(*(part.libraries for part in parts), strict=True)],
             Faults.join(faults),
@@ -50,6 +53,7 @@ class ReadTally(NamedTuple):
             np.concatenate([part.kmer_counts for part in parts]),
             ContigKmers(*np.hstack(found)),
             np.concatenate([part.deep for part in parts]),
+            Leads.join(leads) if leads else None,
         )
 
 
@@ -69,7 +73,8 @@ def tally_reads(assembly: Assembly, reads: Reads, workers: Workers, sample_bases
     deep = np.isin(found.contig, np.flatnonzero(kmer_depth >= MIN_KMER_DEPTH))
     error_rate = max(libraries[row].error_rate or 0 for row in counted)
     mapped_bases = own_bases(summary, counted, reads_of_relatives(kmers, found, deep, error_rate, workers))
-    return ReadTally(libraries, find_faults(own, workers), mapped_bases, kmers.sampling, kmers.counts, found, deep)
+    faults, leads = find_faults(own, workers), find_leads(own, reads.long.lengths, workers) if reads.long else None
+    return ReadTally(libraries, faults, mapped_bases, kmers.sampling, kmers.counts, found, deep, leads)
 
 
 def counted_libraries(libraries: list[LibraryFigures]) -> list[int]:

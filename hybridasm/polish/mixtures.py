@@ -1,4 +1,4 @@
-"""Flags the contigs whose short reads are of several strains."""
+"""Says how diverse each contig's reads are, and flags those whose short reads are of several strains."""
 
 from collections.abc import Iterator
 from dataclasses import replace
@@ -11,9 +11,10 @@ from hybridasm.arrays.ordering import distinct
 from hybridasm.arrays.ragged import kept_offsets, owners_at
 from hybridasm.assembly import Assembly, Flag
 from hybridasm.mapping.coverage import REPEAT_DEPTH, TILE
+from hybridasm.mapping.mappings import Reads
 from hybridasm.mapping.short_reads import ShortMappings, read_batches
+from hybridasm.polish.diversity import MIN_COVERAGE, MIN_JUDGED_SHARE, is_variable, long_read_diversity, per_kb
 from hybridasm.polish.long_reads import MIN_MIXED_SITES, MIXED_RATE
-from hybridasm.polish.read_filters import MIN_STRAIN_READS, MIXTURE_SHARE
 from hybridasm.reads.store import ReadStore
 from hybridasm.runtime.workers import Workers
 from hybridasm.sequence.bases import UNKNOWN, Sequences
@@ -30,6 +31,17 @@ class _CoveredContigs(NamedTuple):
     lengths: NDArray[np.int64]
     depth: NDArray[np.float64]
     """By short reads, outside gaps."""
+
+
+def measure_mixtures(assembly: Assembly, reads: Reads, workers: Workers) -> Assembly:
+    """The reads must be mapped. Long reads give the diversity of the contigs that have too few short ones."""
+    if reads.short:
+        assembly = flag_mixtures(assembly, reads.short, workers)
+    if not reads.long:
+        return assembly
+    unknown = np.isnan(assembly.snvs_per_kb)
+    by_long_reads = long_read_diversity(assembly, unknown, reads.long, workers)
+    return replace(assembly, diversity=np.where(unknown, by_long_reads, assembly.snvs_per_kb))
 
 
 def flag_mixtures(assembly: Assembly, store: ReadStore, workers: Workers) -> Assembly:
@@ -49,12 +61,24 @@ def flag_mixtures(assembly: Assembly, store: ReadStore, workers: Workers) -> Ass
 
     contig = owners_at(offsets, sites)
     position = sites - offsets[contig]
-    mixed = np.minimum(other, reads - other) >= np.maximum(MIN_STRAIN_READS, MIXTURE_SHARE * reads)
-    mixed &= coverage.bases[coverage.offsets[contig] + position // TILE] <= REPEAT_DEPTH * TILE * contigs.depth[contig]
+    tile = coverage.offsets[contig] + position // TILE
+    single_copy = coverage.bases <= REPEAT_DEPTH * TILE * np.repeat(contigs.depth, np.diff(coverage.offsets))
+    mixed = is_variable(other, reads) & single_copy[tile]
     spaced = distinct((sites - position % SPACING)[mixed])
     counts = np.diff(np.searchsorted(spaced, offsets))
     is_mixture = counts >= np.maximum(MIN_MIXED_SITES, MIXED_RATE * contigs.lengths)
-    return replace(assembly, flags=assembly.flags | Flag.MIXTURE * is_mixture)
+
+    judged = single_copy & (coverage.bases >= MIN_COVERAGE * TILE)
+    variable = np.diff(np.searchsorted(distinct(sites[mixed & judged[tile]]), offsets))
+    judged_bases = TILE * np.diff(kept_offsets(coverage.offsets, judged)) * _is_piled(contigs, slice(None))
+    diversity = per_kb(variable, judged_bases, covered)
+    return replace(assembly, flags=assembly.flags | Flag.MIXTURE * is_mixture, diversity=diversity)
+
+
+def _is_piled(contigs: _CoveredContigs, rows: np.ndarray | slice) -> NDArray[np.bool_]:
+    """Whether each is long enough to be flagged, or else has the length and coverage to give its diversity."""
+    lengths, deep = contigs.lengths[rows], contigs.depth[rows] >= MIN_JUDGED_SHARE * MIN_COVERAGE
+    return (lengths > SPACING * (MIN_MIXED_SITES - 1)) | (deep & (lengths >= SPACING))
 
 
 def _batches(libraries: list[ShortMappings], store: ReadStore) -> Iterator[ShortMappings]:
@@ -63,12 +87,11 @@ def _batches(libraries: list[ShortMappings], store: ReadStore) -> Iterator[Short
 
 
 def _voters(rows: ShortMappings, contigs: _CoveredContigs) -> ShortMappings:
-    """A sample of the reads that map to one place, at the identity of one species, on a contig that can be flagged."""
+    """A sample of the reads that map to one place, at the identity of one species, on a contig that can be judged."""
     contig = rows.oriented >> 1
     alike = rows.mismatches <= (1 - SPECIES_IDENTITY) * (rows.read_end - rows.read_start)
     sampled = (rows.read >> 1) % (contigs.depth[contig] // ENOUGH_DEPTH).astype(np.int64).clip(1) == 0
-    roomy = contigs.lengths[contig] > SPACING * (MIN_MIXED_SITES - 1)
-    return rows.where(np.flatnonzero(rows.best & ~rows.ambiguous & alike & sampled & roomy))
+    return rows.where(np.flatnonzero(rows.best & ~rows.ambiguous & alike & sampled & _is_piled(contigs, contig)))
 
 
 def _spans(rows: ShortMappings, contigs: _CoveredContigs) -> NDArray[np.int64]:

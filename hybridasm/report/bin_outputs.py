@@ -15,9 +15,9 @@ from hybridasm.edits.bare_ends import known_spans
 from hybridasm.formats.fasta_writer import write_fasta
 from hybridasm.formats.letters import BATCH_BASES
 from hybridasm.formats.table_writer import decimals, each, write_rows, write_table
-from hybridasm.report.contig_outputs import fasta_headers
+from hybridasm.report.contig_outputs import diversity_cells, fasta_headers
 from hybridasm.report.names import Named
-from hybridasm.report.statistics import Composition
+from hybridasm.report.statistics import Composition, pooled_diversity
 from hybridasm.runtime.output_folder import Writer
 
 BIN_FILES = "bins/*.fa"
@@ -26,11 +26,10 @@ BIN_OUTPUTS = ("depth.tsv", "contig2bin.tsv", "bins.tsv", "rescued_circles.fasta
 
 def bin_writers(named: Named, genomes: Genomes, findings: Findings | None = None) -> dict[str, Writer]:
     files = named.bin_files()
-    genes = {"rrna_16s": list(map(str, genes_by_bin(named, findings)))} if findings else {}
     return {
         "depth.tsv": partial(_write_depths, named, genomes),
         "contig2bin.tsv": partial(_write_members, named),
-        "bins.tsv": partial(write_table, columns=bin_columns(named, genomes) | genes),
+        "bins.tsv": partial(write_table, columns=bin_columns(named, genomes, findings)),
         "rescued_circles.fasta": partial(_write_circles, named, genomes),
         **{f"bins/{files[number]}": partial(_write_bin, named, rows) for number, rows in named.members().items()},
     }
@@ -53,7 +52,7 @@ def _write_members(named: Named, file: BinaryIO) -> None:
     write_rows(file, ((contig, named.bins[number]) for contig, number in members if number in named.bins))
 
 
-def bin_columns(named: Named, genomes: Genomes) -> dict[str, list[str]]:
+def bin_columns(named: Named, genomes: Genomes, findings: Findings | None) -> dict[str, list[str]]:
     members, lengths = list(named.members().values()), named.assembly.sequences.lengths
     depths = genomes.depths.where(named.assembly.ids)
 
@@ -77,6 +76,8 @@ def bin_columns(named: Named, genomes: Genomes) -> dict[str, list[str]]:
             f"depth_{name}": _decimals(median(column), 1)
             for name, column in zip(depths.names, depths.mean.T, strict=True)
         },
+        **({"rrna_16s": list(map(str, genes_by_bin(named, findings)))} if findings else {}),
+        "snvs_per_kb": list(diversity_cells(pooled_diversity(named.assembly, members))),
     }
 
 

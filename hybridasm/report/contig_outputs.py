@@ -10,7 +10,6 @@ from numpy.typing import NDArray
 from hybridasm.assembly import Assembly, Circular, Flag
 from hybridasm.check.findings import Fault, Faults
 from hybridasm.formats.fasta_writer import write_fasta
-from hybridasm.formats.gfa_writer import write_gfa
 from hybridasm.formats.table_writer import MISSING, decimals, each, write_table
 from hybridasm.report.names import Named
 from hybridasm.report.statistics import Composition
@@ -39,24 +38,20 @@ def write_summary(named: Named, faults: Faults, file: BinaryIO) -> None:
         {
             "name": names,
             "length": map(str, each(assembly.sequences.lengths)),
-            "depth": _depths(assembly),
+            "depth": decimals(assembly.depth, 1),
             "gc": decimals(composition.gc, 4),
             "circular": _circular(assembly),
             "join_reads": map(str, each(assembly.join_reads)),
             "gaps": map(str, each(composition.gaps)),
             "bin": (bins.get(number, MISSING) for number in each(assembly.bins)),
-            "flags": map(_flag_words, each(assembly.flags), each(kinds[assembly.ids])),
+            "flags": map(flag_words, each(assembly.flags), each(kinds[assembly.ids])),
+            "snvs_per_kb": diversity_cells(assembly.snvs_per_kb),
         },
     )
 
 
-def write_graph(named: Named, file: BinaryIO) -> None:
-    assembly, names = named.assembly, named.contigs
-    write_gfa(file, names, assembly.sequences, _depths(assembly), zip(*map(each, assembly.links), strict=True))
-
-
-def _depths(assembly: Assembly) -> Iterator[str]:
-    return decimals(assembly.depth, 1)
+def diversity_cells(values: NDArray[np.float64]) -> Iterator[str]:
+    return (MISSING if text == "nan" else text for text in decimals(values, 2))
 
 
 def _circular(assembly: Assembly) -> Iterator[str]:
@@ -64,7 +59,7 @@ def _circular(assembly: Assembly) -> Iterator[str]:
 
 
 @cache
-def _flag_words(flags: int, faults: int) -> str:
+def flag_words(flags: int, faults: int) -> str:
     """`faults` has a bit for each kind."""
     names = [name for name, flag in Flag.__members__.items() if flag & flags]
     return ",".join(names + [fault.name for fault in Fault if faults >> fault & 1]).lower()

@@ -14,7 +14,7 @@ from hybridasm.check.findings import Fault, Findings, LibraryFigures, StageCost
 from hybridasm.formats.table_writer import printable
 from hybridasm.genes.results import MIN_COPIES, Held
 from hybridasm.report.names import Named
-from hybridasm.report.statistics import Composition, Totals
+from hybridasm.report.statistics import Composition, Totals, pooled_diversity
 from hybridasm.sequence.bases import decode
 
 SCHEMA = 1
@@ -109,7 +109,7 @@ def _genomes(
     )
     depth = genomes.depths.mean.sum(axis=1)[assembly.ids] if genomes else assembly.depth
     table = []
-    for name, rows in groups:
+    for (name, rows), snvs in zip(groups, pooled_diversity(assembly, [rows for _, rows in groups]), strict=True):
         own, longest = lengths[rows], rows[lengths[rows].argmax()]
         table.append(
             {
@@ -125,6 +125,7 @@ def _genomes(
                 else None,
                 "rrna_16s": genes[rows].sum(),
                 "flagged_sites": faults[rows].sum(),
+                "snvs_per_kb": snvs,
             }
         )
     return table

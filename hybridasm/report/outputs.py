@@ -6,12 +6,13 @@ import numpy as np
 
 from hybridasm.assembly import NO_BIN, Assembly
 from hybridasm.binning.results import Genomes
-from hybridasm.check.findings import Faults, Findings, StageCost
+from hybridasm.check.findings import Faults, Findings, Leads, StageCost
 from hybridasm.formats.table_writer import MISSING, write_table
 from hybridasm.report.alternate_outputs import write_alternates
-from hybridasm.report.bin_outputs import BIN_OUTPUTS, bin_columns, bin_writers, genes_by_bin
-from hybridasm.report.contig_outputs import write_graph, write_sequences, write_summary
+from hybridasm.report.bin_outputs import BIN_OUTPUTS, bin_columns, bin_writers
+from hybridasm.report.contig_outputs import write_sequences, write_summary
 from hybridasm.report.fault_outputs import write_flags
+from hybridasm.report.graph_outputs import write_graph
 from hybridasm.report.names import Named
 from hybridasm.report.report_outputs import REPORT_OUTPUTS, report_writers
 from hybridasm.report.scaffold_outputs import write_contigs, write_layout, write_links
@@ -32,11 +33,11 @@ ALL_OUTPUTS = (*OUTPUTS, *BIN_OUTPUTS, *REPORT_OUTPUTS)
 EVALUATION_OUTPUTS = ("assembly.tsv", "flags.bed", "depth.tsv", "bins.tsv", *REPORT_OUTPUTS)
 
 
-def assembly_writers(named: Named, faults: Faults) -> dict[str, Writer]:
+def assembly_writers(named: Named, faults: Faults, leads: Leads | None = None) -> dict[str, Writer]:
     return {
         "assembly.fasta": partial(write_sequences, named),
         "assembly.tsv": partial(write_summary, named, faults),
-        "assembly.gfa": partial(write_graph, named),
+        "assembly.gfa": partial(write_graph, named, leads),
         "contigs.fasta": partial(write_contigs, named),
         "assembly.agp": partial(write_layout, named),
         "links.tsv": partial(write_links, named),
@@ -50,7 +51,8 @@ def output_writers(
 ) -> dict[str, Writer]:
     """What writes each file."""
     genomes = result if isinstance(result, Genomes) else None
-    writers = assembly_writers(named, findings.faults) | (bin_writers(named, genomes, findings) if genomes else {})
+    writers = assembly_writers(named, findings.faults, findings.leads)
+    writers |= bin_writers(named, genomes, findings) if genomes else {}
     return writers | report_writers(named, genomes, findings, costs, command)
 
 
@@ -65,8 +67,8 @@ def evaluation_writers(
         "depth.tsv": bin_writers(named, genomes)["depth.tsv"],
     }
     if binned:
-        changed = {"file": [MISSING] * len(named.bins), "rrna_16s": list(map(str, genes_by_bin(named, findings)))}
-        writers["bins.tsv"] = partial(write_table, columns=bin_columns(named, genomes) | changed)
+        columns = bin_columns(named, genomes, findings) | {"file": [MISSING] * len(named.bins)}
+        writers["bins.tsv"] = partial(write_table, columns=columns)
     return writers | report_writers(named, genomes if binned else None, findings, costs, command)
 
 

@@ -109,6 +109,7 @@ def _genomes(figures: Figures) -> str:
         Column("N50", "n50", scaled),
         Column("GC", "gc", "{:.1%}".format),
         Column("Depth", "depth", "{:,.1f}".format),
+        Column("SNVs per kb", "snvs_per_kb", "{:.2f}".format),
         Column("16S genes", "rrna_16s"),
         Column("Flagged sites", "flagged_sites"),
         _words("Closed", "closed", lambda closed: "yes" if closed else "no"),

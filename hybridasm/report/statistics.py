@@ -7,8 +7,16 @@ from numpy.typing import NDArray
 
 from hybridasm.arrays.ordering import n50_of
 from hybridasm.assembly import Assembly, Circular
+from hybridasm.polish.diversity import per_kb
 from hybridasm.runtime.kernel import kernel
 from hybridasm.sequence.bases import UNKNOWN, Sequences
+
+
+def pooled_diversity(assembly: Assembly, groups: list[NDArray[np.int64]]) -> NDArray[np.float64]:
+    """The variable sites per kb of each group of contigs, or NaN."""
+    rates, lengths = assembly.snvs_per_kb, assembly.sequences.lengths
+    counts = np.array([np.nan_to_num(rates) * lengths / 1000, np.isfinite(rates) * lengths, lengths])
+    return per_kb(*np.array([counts[:, rows].sum(axis=1) for rows in groups]).reshape(-1, 3).T)
 
 
 class Totals(NamedTuple):

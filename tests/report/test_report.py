@@ -64,14 +64,14 @@ def test_the_files_exactly(batch, monkeypatch):
         ">ctg2 length=5 depth=2.0 circular=no\nAAACC\n"
         f">ctg3 length=4 depth=7.0 circular=yes\n{circle}\n"
         ">ctg4 length=3 depth=1.0 circular=possible\nAAC\n",
-        "assembly.tsv": "name\tlength\tdepth\tgc\tcircular\tjoin_reads\tgaps\tbin\tflags\n"
-        "ctg1\t9\t35.2\t0.6667\tno\t0\t2\t.\t.\n"
-        "ctg2\t5\t2.0\t0.4000\tno\t0\t0\t.\trepeat_cut\n"
-        "ctg3\t4\t7.0\t1.0000\tyes\t6\t0\t.\t.\n"
-        "ctg4\t3\t1.0\t0.3333\tpossible\t1\t0\t.\t.\n",
+        "assembly.tsv": "name\tlength\tdepth\tgc\tcircular\tjoin_reads\tgaps\tbin\tflags\tsnvs_per_kb\n"
+        "ctg1\t9\t35.2\t0.6667\tno\t0\t2\t.\t.\t.\n"
+        "ctg2\t5\t2.0\t0.4000\tno\t0\t0\t.\trepeat_cut\t.\n"
+        "ctg3\t4\t7.0\t1.0000\tyes\t6\t0\t.\t.\t.\n"
+        "ctg4\t3\t1.0\t0.3333\tpossible\t1\t0\t.\t.\t.\n",
         "assembly.gfa": "H\tVN:Z:1.0\n"
         "S\tctg1\tAANNCNGGG\tLN:i:9\tDP:f:35.2\n"
-        "S\tctg2\tAAACC\tLN:i:5\tDP:f:2.0\n"
+        "S\tctg2\tAAACC\tLN:i:5\tDP:f:2.0\tct:Z:repeat_cut\n"
         f"S\tctg3\t{circle}\tLN:i:4\tDP:f:7.0\n"
         "S\tctg4\tAAC\tLN:i:3\tDP:f:1.0\n"
         "L\tctg1\t+\tctg2\t-\t2M\n"
