@@ -44,6 +44,8 @@ class Flag(IntFlag):
     """The circle held several copies of itself, and was trimmed to one."""
     MIXTURE = 32
     """Its reads are of several strains that could not be assembled apart."""
+    INFERRED_JOIN = 64
+    """It passes through a repeat that no read spans, by the only way that coverage and composition leave."""
 
 
 class Links(NamedTuple):
@@ -128,6 +130,8 @@ class Verdict(IntEnum):
     """An end has a nearer neighbour."""
     UNCONFIRMED = 7
     """It rests on one long read, and the short-read graph has no such way."""
+    INFERRED = 8
+    """Joined through a repeat that no read spans."""
 
 
 @dataclass(frozen=True)

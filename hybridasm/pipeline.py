@@ -18,6 +18,7 @@ from hybridasm.polish.lineages import set_aside_lineages
 from hybridasm.polish.long_reads import polish
 from hybridasm.polish.species_joins import cut_species_joins
 from hybridasm.sample import Sample
+from hybridasm.scaffold.inference import infer_joins
 from hybridasm.scaffold.scaffolder import scaffold, scaffold_in_bins
 
 
@@ -41,7 +42,10 @@ def make_scaffolds(sample: Sample, contigs: Assembly) -> Assembly:
     contigs = sample.measure(break_misjoins(sample.measure(contigs), sample.workers))
     scaffolds = sample.finish(scaffold(contigs, sample.kmers, sample.settings.scaffolds, sample.workers))
     scaffolds = sample.measure(break_misjoins(scaffolds, sample.workers))
-    return sample.measure(cut_species_joins(scaffolds, sample.workers))
+    scaffolds = sample.measure(set_aside_lineages(cut_species_joins(scaffolds, sample.workers), sample.workers))
+    if sample.settings.scaffolds.no_species_filter:
+        return scaffolds
+    return sample.measure(infer_joins(scaffolds, sample.reads.long, sample.workers))
 
 
 def make_genomes(sample: Sample, scaffolds: Assembly, other_samples: Reads) -> Genomes:

@@ -115,6 +115,7 @@ def stages(tmp_path, monkeypatch):
     for module in (plan, declared):
         monkeypatch.setattr(module, "describe", lambda value: describe(value) or "stand-in")
     monkeypatch.setattr(pipeline, "break_misjoins", stages.polish)
+    monkeypatch.setattr(pipeline, "infer_joins", lambda assembly, *_: assembly)
     monkeypatch.setattr(pipeline, "cut_species_joins", lambda assembly, _: assembly)
     monkeypatch.setattr(report_outputs, "report_writers", stages.report_writers)
     return stages

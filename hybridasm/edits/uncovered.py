@@ -6,7 +6,7 @@ Where chance leaves a stretch bare, the depth dwindles towards it. At invented s
 import numpy as np
 from numpy.typing import NDArray
 
-from hybridasm.arrays.ragged import offsets_of, owners_of, runs_of, uncovered
+from hybridasm.arrays.ragged import owners_of, runs_of, uncovered
 from hybridasm.assembly import Assembly
 from hybridasm.mapping.chaining import ANCHOR_SPACING
 from hybridasm.mapping.contig_index import MAX_OCCURRENCES
@@ -99,6 +99,4 @@ def _depth_of(holes: NDArray[np.int64], coverage: Coverage) -> NDArray[np.float6
     """In the middle half of each, since a hole's edges are not exact."""
     contig, start = off_axis(holes[0])
     width = holes[1] - holes[0]
-    first, end = coverage.offsets[contig] + (start + np.array([width, 3 * width]) // 4) // TILE
-    totals = offsets_of(coverage.bases)
-    return (totals[end] - totals[first]) / (TILE * (end - first).clip(1))
+    return coverage.along(contig, start + width // 4, start + 3 * width // 4)

@@ -49,6 +49,15 @@ class Coverage(NamedTuple):
         """Each contig's mean."""
         return np.diff(offsets_of(self.bases)[self.offsets]) / np.maximum(self.lengths, 1)
 
+    def along(self, contig: NDArray[np.int64], start: NDArray[np.int64], end: NDArray[np.int64]) -> NDArray[np.float64]:
+        """The mean of the tiles that each stretch touches."""
+        first, last, totals = (
+            self.offsets[contig] + start // TILE,
+            self.offsets[contig] - (-end // TILE),
+            offsets_of(self.bases),
+        )
+        return (totals[last] - totals[first]) / (TILE * (last - first).clip(1))
+
     def moments(self) -> NDArray[np.float32]:
         """Each contig's mean and variance. The tiles at the ends, which lose reads, count only in a short one."""
         weights, long_enough = self.widths, np.diff(self.offsets) > MIN_TRIMMED

@@ -30,8 +30,8 @@ PART_SEQUENCE = 50_000_000
 """Bases of the genomes in a part: room for a species with all its strains, and too few for minimizers to recur."""
 PART_READS = 600_000_000
 """Bases of the reads in a part, unless one cluster has more. A smaller sample is never split."""
-WITH_SHORT_READS = 3, 5
-"""Times as much of each. A short read in a repeat has no flank to follow, so the genomes of all other parts lose it."""
+WITH_SHORT_READS = 2, 5
+"""Times as much of each. Short reads tie a genome together less firmly, so it is more often cut between parts."""
 BATCH = 1 << 23
 """Bases per task."""
 OPEN_PARTS = 40

@@ -29,6 +29,8 @@ MAX_HOLE = 40
 """Minimizers, or about 2.5 kb: an insertion sequence that one lineage has."""
 END = 1500
 """Bases at an end, which few reads spell."""
+OVERHANG_SHARE, MAX_OVERHANG = 0.2, 10_000
+"""Of a long stretch, and bases: its lineage may go on into an island, at which the contig ends."""
 MIN_HELD = 0.3
 """Of a stretch's minimizers: about 96% identity."""
 MIN_TURN = 300_000
@@ -66,7 +68,8 @@ def _held_ends(assembly: Assembly, workers: Workers) -> NDArray[np.int64]:
     contig, first, last = runs_of(sketch.offsets, held, MAX_HOLE)
     share = (np.searchsorted(held, last) + 1 - np.searchsorted(held, first)) / (last + 1 - first)
     start, end = sketch.positions[first].astype(np.int64), sketch.positions[last].astype(np.int64)
-    at_start, at_end = start <= END, end >= lengths[contig] - END
+    overhang = np.clip(OVERHANG_SHARE * (end - start), END, MAX_OVERHANG)
+    at_start, at_end = start <= overhang, end >= lengths[contig] - overhang
     start, end = np.where(at_start, 0, start), np.where(at_end, lengths[contig], end)
     long_end = (at_start | at_end) & is_mixture[contig] & (end - start > LONGEST_COMMON_REPEAT)
     whole = at_start & at_end & (2 * (last + 1 - first) > np.diff(sketch.offsets)[contig])

@@ -202,29 +202,31 @@ def _conflicts(ways: _Ways, lengths: NDArray[np.int64]) -> _Conflicts:
     slack = SLACK_ERRORS * np.hypot(ways.error[strong], ways.error[weak])
     shorter = np.minimum(lengths[ways.other[strong] >> 1], lengths[ways.other[weak] >> 1])
     clash = shared > np.minimum(MAX_OVERLAP, shorter / 2) + slack
-    clash &= ~_linked_in_turn(ways, strong, weak, far_side, slack) & ~_linked_in_turn(
-        ways, weak, strong, far_side, slack
-    )
-    strong, weak = strong[clash], weak[clash]
+    variant = np.zeros(len(clash), bool)
+    for near, far in ((strong, weak), (weak, strong)):
+        surplus, error = _surplus(ways, near, far, far_side)
+        clash &= ~(np.abs(surplus) <= slack + SLACK_ERRORS * error)
+        variant |= np.abs(surplus - lengths[ways.other[near] >> 1]) <= MAX_OVERLAP + slack + SLACK_ERRORS * error
+    variant &= lengths[ways.end[strong] >> 1] > LONGEST_REPEAT_CONTIG
+    strong, weak, variant = strong[clash], weak[clash], variant[clash]
     outvoted = np.zeros(len(firsts), bool)
-    outvoted[weak[ways.support[weak] <= WEAK_RATIO * ways.support[strong]]] = True
+    outvoted[weak[variant | (ways.support[weak] <= WEAK_RATIO * ways.support[strong])]] = True
     standing = ~outvoted[strong] & ~outvoted[weak]
     return _Conflicts(strong[standing], weak[standing], np.flatnonzero(outvoted))
 
 
-def _linked_in_turn(
-    ways: _Ways,
-    near: NDArray[np.int64],
-    far: NDArray[np.int64],
-    far_side: NDArray[np.float64],
-    slack: NDArray[np.float64],
-) -> NDArray[np.bool_]:
-    """Whether the near neighbour has a link to the far one that puts it in the same place."""
+def _surplus(
+    ways: _Ways, near: NDArray[np.int64], far: NDArray[np.int64], far_side: NDArray[np.float64]
+) -> tuple[NDArray[np.float64], NDArray[np.float64]]:
+    """How much longer the way to the far neighbour is through the near one, or NaN; and the error of that link.
+
+    It is 0 if the two lie in a row, and the near one's length if that is an insertion which only some cells have.
+    """
     keys = ways.end << 32 | ways.other
     order, wanted = np.argsort(keys), (ways.other[near] ^ 1) << 32 | ways.other[far]
     onward = order[np.searchsorted(keys[order], wanted).clip(0, len(keys) - 1)]
-    mismatch = np.abs(far_side[near] + ways.gap[onward] - ways.gap[far])
-    return (keys[onward] == wanted) & (mismatch <= slack + SLACK_ERRORS * ways.error[onward])
+    surplus = far_side[near] + ways.gap[onward] - ways.gap[far]
+    return np.where(keys[onward] == wanted, surplus, np.nan), ways.error[onward]
 
 
 def _repeats(

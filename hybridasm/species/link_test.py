@@ -46,8 +46,12 @@ class LinkFigures(NamedTuple):
     p_4mer: NDArray[np.float64]
     """The chance that pieces of one genome, of these lengths and depths, differ at least as much."""
 
+    @property
+    def chance(self) -> NDArray[np.float64]:
+        return np.nan_to_num(self.p_depth, nan=1) * np.nan_to_num(self.p_4mer, nan=1)
+
     def rejected(self, threshold: float) -> NDArray[np.bool_]:
-        return np.nan_to_num(self.p_depth, nan=1) * np.nan_to_num(self.p_4mer, nan=1) < threshold
+        return self.chance < threshold
 
 
 class SpeciesTest(NamedTuple):

@@ -253,3 +253,14 @@ def test_a_short_contig_beside_a_long_repeat_is_no_island():
     genome = [Lying(0, 0, 25_000), Lying(2, 25_000, 5000), Lying(4, 30_000, 5000)]
     reads = long_reads(*[(genome, at - n, at + 2000) for at in (24_000, 29_000) for n in range(5)])
     assert (2, 5) in laid_out([25_000, 5000, 5000], reads, depth=[24.0, 10.0, 10.0])[0]
+
+
+@pytest.mark.parametrize(("with_island", "without", "joined"), [(7, 12, {(0, 3)}), (12, 7, {(0, 5), (3, 4)})])
+def test_an_island_that_some_cells_have_follows_the_majority(with_island, without, joined):
+    size, island = 50_000, 12_000
+    longer = [Lying(0, 0, size), Lying(4, size, island), Lying(2, size + island, size)]
+    reads = [(longer, at - 3000 - n, at + 3000) for at in (size, size + island) for n in range(with_island)]
+    reads += [(two_contigs(0, length=size), size - 3000 - n, size + 3000) for n in range(without)]
+    library = long_reads(*reads)
+    joins, _ = laid_out([size, size, island], library, depth=[19.0, 19.0, float(with_island)])
+    assert set(joins) == joined

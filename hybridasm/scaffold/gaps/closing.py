@@ -22,7 +22,7 @@ from hybridasm.sequence.bases import Sequences
 SURE_ERRORS = 1.5
 """Standard errors within which an overlap is taken at once. One further off may skip units of a tandem repeat."""
 MAX_RESPELT = 100
-"""Bases. Sides that should overlap by more, and do not, are two copies of a repeat: nothing may replace them."""
+"""Bases. Sides that should overlap by more, and do not, may be two copies of a repeat. Only long reads can tell."""
 
 log = logging.getLogger("hybridasm")
 
@@ -77,4 +77,4 @@ def _close_batch(
     if graph_index:
         fills.append(route_gaps(gaps, still_open(True), graph_index, *reads_of(lambda _: True)))
     fills.append(merge_overlapping(gaps, still_open(False), gaps.where(still_open(False)).tolerance))
-    return Fills.join(fills), span_gaps(gaps, still_open(True), *reads_of(lambda library: library.is_long))
+    return Fills.join(fills), span_gaps(gaps, still_open(False), *reads_of(lambda library: library.is_long))

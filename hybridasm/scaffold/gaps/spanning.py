@@ -51,7 +51,7 @@ def _graft(gaps: Gaps, numbers: NDArray[np.int64], inserts: Sequences) -> tuple[
                 insert,
                 own.width.clip(None, 0) - MARGIN,
                 own.error,
-                room.clip(0, allowed),
+                room.clip(0, allowed - own.width.clip(None, 0)),
                 inserts.lengths,
             )
             left = np.flatnonzero(on_contigs[side] < 0)

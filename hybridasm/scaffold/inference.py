@@ -1,0 +1,204 @@
+"""Joins ends through an element that no read spans, where coverage and composition leave only one way.
+
+a 14x, 38% GC ====>\\                  /====> a' 14x, 38% GC       a, a copy of the element, and a'
+b 40x, 65% GC =======[   element    ]======> b' 40x, 65% GC       become one contig
+"""
+
+import logging
+from dataclasses import replace
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from hybridasm.arrays.ordering import distinct_rows, order_by
+from hybridasm.arrays.ragged import copy_around, offsets_of, ranges
+from hybridasm.assembly import Assembly, Candidates, Flag, Places, Verdict
+from hybridasm.mapping.spans import on_axis
+from hybridasm.reads.store import ReadStore
+from hybridasm.runtime.workers import Workers
+from hybridasm.scaffold.building import build_scaffolds
+from hybridasm.scaffold.entries import TAIL, Entries, find_entries
+from hybridasm.scaffold.gaps.gaps import Fills, Gaps
+from hybridasm.scaffold.layout import Joins
+from hybridasm.sequence.bases import Sequences
+from hybridasm.species.composition import Stretches
+from hybridasm.species.link_test import REACH, THRESHOLD, LinkFigures, SpeciesTest
+
+MAX_ELEMENT = 120_000
+"""Bases: the longest conjugative elements."""
+READ_REACH = 25_000
+"""Bases of the element that an end may hold. They say nothing of its species."""
+MIN_JOINED, MIN_RIVAL = 2 * READ_REACH, 2 * TAIL
+"""Bases of a contig that is joined, and of one that can speak against a join."""
+MIN_COVERAGE = 6
+"""Long reads. With fewer, a rival end may have none that leads into the element."""
+ODDS = 100
+"""A rival must be so many times less likely, and under ten times the threshold of the species test."""
+MIN_MATCHED = 0.5
+"""Of the minimizers of an end and of one raw read. The host's copy stands in for the genome's own."""
+OWN_READS = 0.4
+"""Of a genome's coverage: what a host's copy must have beyond the host's own, if the genome's reads lie there."""
+SLACK = 500
+"""Bases by which two ends may disagree on their overlap."""
+
+log = logging.getLogger("hybridasm")
+
+
+class _Passages(NamedTuple):
+    """Pairs of entries that lead towards each other."""
+
+    one: Entries
+    other: Entries
+    span: NDArray[np.int64]
+    """Bases of the host from the first's entry to the second's."""
+    direct: NDArray[np.bool_]
+    """Each end leads into the other, which is its host."""
+    usable: NDArray[np.bool_]
+    """The others can only be rivals."""
+
+    def where(self, rows: np.ndarray) -> "_Passages":
+        return _Passages(self.one.where(rows), self.other.where(rows), *(column[rows] for column in self[2:]))
+
+
+def infer_joins(assembly: Assembly, store: ReadStore | None, workers: Workers) -> Assembly:
+    lengths, reads = assembly.sequences.lengths, assembly.summary.long
+    if not (store and reads):
+        return assembly
+    coverage = np.bincount(reads.contig, reads.end - reads.start, len(lengths)) / lengths.clip(1)
+    joinable = ~assembly.closed & (lengths >= MIN_JOINED) & (coverage >= MIN_COVERAGE)
+    if not joinable.any():
+        return assembly
+    ends = np.flatnonzero(np.repeat(~assembly.closed & (lengths >= MIN_RIVAL), 2))
+    entries, overhangs = find_entries(assembly, ends, store, workers)
+    ways = _passages(entries, assembly)
+    ways = ways.where(joinable[ways.one.end >> 1] | joinable[ways.other.end >> 1])
+    usable = ways.usable & joinable[ways.one.end >> 1] & joinable[ways.other.end >> 1]
+    if not usable.any():
+        return assembly
+    test = SpeciesTest.learn(assembly.sequences, assembly.summary.coverage, workers)
+    figures = _compare(test, _flanks(ways.one.end, lengths), _flanks(ways.other.end, lengths), workers)
+    chosen = np.flatnonzero(usable & _stands_alone(ways, figures.chance))
+    chosen = chosen[_is_guest(ways.where(chosen), figures.chance[chosen], assembly, test, workers)]
+    chosen = chosen[order_by(~ways.direct[chosen], -(ways.one.matched_share + ways.other.matched_share)[chosen])]
+    chosen = chosen[np.unique(ways.one.end[chosen], return_index=True)[1]]
+    if not len(chosen):
+        return assembly
+    log.info("Coverage and composition show the way through a repeat at %d places", len(chosen))
+    return _join(assembly, ways.where(chosen), np.column_stack(figures)[chosen], overhangs)
+
+
+def _passages(entries: Entries, assembly: Assembly) -> _Passages:
+    """The first end of each is the lower."""
+    lengths, closed = assembly.sequences.lengths[entries.host >> 1], assembly.closed[entries.host >> 1]
+    facing = on_axis(entries.host ^ 1, lengths - entries.position)
+    order, start = order_by(facing), on_axis(entries.host, entries.position)
+    reach = np.where(closed, np.maximum(lengths, MAX_ELEMENT), MAX_ELEMENT)
+    first, end = (np.searchsorted(facing[order], bound) for bound in (start - reach * closed, start + reach))
+    one, other = np.repeat(np.arange(len(first)), end - first), order[ranges(first, end - first)]
+    span = facing[other] - start[one]
+    span = np.where(closed[one], span % lengths[one], span)
+    alike = np.minimum(entries.matched_share[one], entries.matched_share[other]) >= MIN_MATCHED
+    through = np.array([one, other, span, 0 * span, alike])[:, span <= MAX_ELEMENT]
+
+    # An end that leads into another's is its rival at least. They overlap if that one leads into it as far.
+    into = np.flatnonzero(~closed & (entries.position <= MAX_ELEMENT))
+    keys, overlap = entries.end << 32 | entries.host, entries.position - entries.beyond
+    order, wanted = into[order_by(keys[into])], (entries.host[into] ^ 1) << 32 | entries.end[into] ^ 1
+    back = order[np.searchsorted(keys[order], wanted).clip(None, len(order) - 1)]
+    mutual = (keys[back] == wanted) & (np.abs(overlap[back] - overlap[into]) <= SLACK + overlap[into] // 50)
+    mutual &= entries.matched_share[into] >= MIN_MATCHED
+    one, other, span, direct, usable = np.hstack([through, [into, into, 0 * into, 1 + 0 * into, mutual]])
+    partners = entries.where(other)._replace(end=np.where(direct, entries.host[other] ^ 1, entries.end[other]))
+    ways = _Passages(entries.where(one), partners, span, direct == 1, (usable == 1) & (entries.end[one] < partners.end))
+    elements = ways.one.host[~ways.direct & ~_has_flank(ways, assembly)] >> 1
+    return ways.where(
+        (ways.one.end != ways.other.end) & ~np.isin([ways.one.end >> 1, ways.other.end >> 1], elements).any(0)
+    )
+
+
+def _has_flank(ways: _Passages, assembly: Assembly) -> NDArray[np.bool_]:
+    """Or else the host is the element alone."""
+    return assembly.sequences.lengths[ways.one.host >> 1] - ways.span >= 2 * MIN_RIVAL
+
+
+def _flanks(ends: NDArray[np.int64], lengths: NDArray[np.int64]) -> NDArray[np.int64]:
+    return _behind(ends, lengths[ends >> 1], lengths)
+
+
+def _behind(oriented: NDArray[np.int64], place: NDArray[np.int64], lengths: NDArray[np.int64]) -> NDArray[np.int64]:
+    """Rows of contig, start and end: what lies before each place, beyond the reach of reads from there."""
+    high = place - np.minimum(READ_REACH, place // 2)
+    low, length = (high - REACH).clip(0), lengths[oriented >> 1]
+    return np.array([oriented >> 1, *np.where(oriented & 1, (length - high, length - low), (low, high))])
+
+
+def _compare(test: SpeciesTest, one: NDArray[np.int64], other: NDArray[np.int64], workers: Workers) -> LinkFigures:
+    stretches = np.hstack([one, other])
+    firsts, rows = distinct_rows(*stretches)
+    left, right = rows.reshape(2, -1)
+    return test.figures(Stretches.single(*stretches[:, firsts]), left, right, workers)
+
+
+def _outshines(chance: NDArray[np.float64], rival: NDArray[np.float64]) -> NDArray[np.bool_]:
+    return (chance >= THRESHOLD) & (ODDS * rival < chance) & (rival < 10 * THRESHOLD)
+
+
+def _stands_alone(ways: _Passages, chance: NDArray[np.float64]) -> NDArray[np.bool_]:
+    """Whether each pair of ends is likely, and every other partner of either is not."""
+    ends = np.sort([ways.one.end, ways.other.end], axis=0)
+    firsts, pairs = distinct_rows(*ends)
+    own, likely = ends[:, firsts].ravel(), np.tile(chance[firsts], 2)
+    order, rival = order_by(own, -likely), np.zeros(len(own))
+    best = np.searchsorted(own[order], own[order])
+    other = np.where(best == np.arange(len(own)), best + 1, best)
+    rival[order] = np.append(likely[order], 0)[other] * (np.append(own[order], -1)[other] == own[order])
+    return _outshines(chance[firsts], rival.reshape(2, -1).max(axis=0))[pairs]
+
+
+def _is_guest(
+    ways: _Passages, chance: NDArray[np.float64], assembly: Assembly, test: SpeciesTest, workers: Workers
+) -> NDArray[np.bool_]:
+    """Whether the host's flanks are no rivals either, and its copy has the reads of both genomes."""
+    lengths, host = assembly.sequences.lengths, ways.one.host >> 1
+    sound, has_flank = np.ones(len(host), bool), _has_flank(ways, assembly)
+    for entry, partner in ((ways.one, ways.other), (ways.other, ways.one)):
+        flank = _behind(entry.host, entry.position, lengths)
+        rival = _compare(test, flank, _flanks(partner.end, lengths), workers).chance
+        sound &= _outshines(chance, rival * ((entry.position >= MIN_RIVAL) & ~assembly.closed[host]))
+
+    missing = ways.span + ways.one.beyond + ways.other.beyond
+    start = (ways.one.position - ways.one.beyond).clip(0, lengths[host] - 1)
+    bounds = np.array([start, (start + missing).clip(start + 1, lengths[host])])
+    bounds = np.where(ways.one.host & 1, lengths[host] - bounds[::-1], bounds)
+    coverage = assembly.summary.coverage
+    beyond_host = coverage.along(host, *bounds) - coverage.depth[host] * has_flank
+    is_small, guest = assembly.closed[host] & (lengths[host] <= MAX_ELEMENT), coverage.depth[ways.one.end >> 1]
+    return ways.direct | sound & ((missing <= TAIL) | is_small | (beyond_host >= OWN_READS * guest))
+
+
+def _join(assembly: Assembly, ways: _Passages, figures: NDArray[np.float64], overhangs: Sequences) -> Assembly:
+    """The first ends must rise."""
+    one, other, contigs = ways.one, ways.other, assembly.sequences
+    before, after = one.beyond.clip(0), other.beyond.clip(0) * ~ways.direct
+    length = contigs.lengths[one.host >> 1]
+    start = np.where(one.host & 1, length - one.position - ways.span, one.position) % length
+    copies = Sequences(
+        copy_around(contigs.codes, contigs.offsets[one.host >> 1], length, start, ways.span), offsets_of(ways.span)
+    )
+    copies = copies.stretches(2 * np.arange(len(length)) + (one.host & 1), 0 * length, ways.span)
+    size = overhangs.lengths[other.probe]
+    bases = Sequences.interlace(
+        Sequences.interlace(overhangs.stretches(2 * one.probe, 0 * before, before), copies),
+        overhangs.stretches(2 * other.probe + 1, size - after, size),
+    )
+    trims = (-one.beyond).clip(0), np.where(ways.direct, one.position, (-other.beyond).clip(0))
+    gap, none = bases.lengths - sum(trims), 0 * length
+    joins = Joins.none(len(assembly)).adding(one.end, other.end, gap, none, none)
+
+    ends, inner = np.column_stack([one.end, other.end]).ravel(), np.column_stack(trims).ravel()
+    places = Places(ends >> 1, np.where(ends & 1, inner, contigs.lengths[ends >> 1] - 1 - inner))
+    inferred = Candidates(places, none, none, gap, figures, none + Verdict.INFERRED, [], 0)
+    flags = assembly.flags | Flag.INFERRED_JOIN * np.isin(np.arange(len(assembly)), ends >> 1)
+    marked = replace(assembly, flags=flags, candidates=assembly.candidates.followed_by(inferred))
+    return build_scaffolds(marked, joins, Gaps.of(contigs, joins), Fills(np.arange(len(gap)), *trims, bases))
