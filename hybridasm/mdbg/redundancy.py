@@ -19,6 +19,12 @@ SAME_CIRCLE = 1.1
 """A circle is a duplicate only of one at most this much longer. Otherwise it is a plasmid that lacks an insert."""
 NEW_STRETCH = 1500
 """Bases without a shared minimizer that make a contig more than a duplicate: room for a gene."""
+RARE_SHARE = 0.2
+"""Of the depth of the contigs that it resembles. A strain this rare stays in pieces, and makes no mixture of them."""
+MIN_STRAIN_SHARE = 0.1
+"""Of a rare strain's minimizers, the share that is its own: about 99.6% identity, the most that reads keep apart."""
+MIN_STRAIN_LENGTH = 10_000
+"""Bases. A shorter piece may be one read with its errors, or a variant of a repeat."""
 
 
 def needed_contigs(
@@ -43,9 +49,25 @@ def needed_contigs(
     circles = np.flatnonzero(ordered.circular & (lengths <= SAME_CIRCLE * MAX_PURGED * density))
     duplicate[circles] &= _share_in_equals(ordered.take(circles)) >= duplicate_share
     duplicate &= _longest_runs(is_new, owners, len(order)) < NEW_STRETCH * density
+    duplicate &= ~_is_rare_strain(ordered, own_depth[order], first_owner[minimizers], new_share, density)
     sound = np.zeros(len(order), bool)
     sound[order] = ~(unfounded | duplicate)
     return order[(sound | _is_open_repeat(links, sound))[order]]
+
+
+def _is_rare_strain(
+    contigs: MinimizerContigs,
+    depth: NDArray[np.float64],
+    first_owner: NDArray[np.int64],
+    new_share: NDArray[np.float64],
+    density: float,
+) -> NDArray[np.bool_]:
+    """Whether each is a long, distinct form of far deeper contigs. `first_owner` is the best contig with each token."""
+    owners = owners_of(contigs.offsets)
+    shared = first_owner != owners
+    excess = np.bincount(owners[shared], (depth[owners] - RARE_SHARE * depth[first_owner])[shared], len(depth))
+    distinct = (new_share >= MIN_STRAIN_SHARE) & (contigs.lengths >= MIN_STRAIN_LENGTH * density)
+    return (excess <= 0) & distinct & ~contigs.circular
 
 
 def _share_in_equals(circles: MinimizerContigs) -> NDArray[np.float64]:
