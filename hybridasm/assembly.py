@@ -46,6 +46,8 @@ class Flag(IntFlag):
     """Its reads are of several strains that could not be assembled apart."""
     INFERRED_JOIN = 64
     """It passes through a repeat that no read spans, by the only way that coverage and composition leave."""
+    THIN_JOIN = 128
+    """Somewhere only one long read holds it together."""
 
 
 class Links(NamedTuple):

@@ -11,6 +11,7 @@ from hybridasm.assembly import Assembly
 from hybridasm.binning.binner import bin_contigs
 from hybridasm.binning.genomes import gather_genomes
 from hybridasm.binning.results import Genomes
+from hybridasm.check.single_reads import flag_thin_joins
 from hybridasm.edits.misjoins import break_misjoins
 from hybridasm.hybrid.merging import merge_contigs
 from hybridasm.mapping.mappings import Reads
@@ -43,9 +44,9 @@ def make_scaffolds(sample: Sample, contigs: Assembly) -> Assembly:
     scaffolds = sample.finish(scaffold(contigs, sample.kmers, sample.settings.scaffolds, sample.workers))
     scaffolds = sample.measure(break_misjoins(scaffolds, sample.workers))
     scaffolds = sample.measure(set_aside_lineages(cut_species_joins(scaffolds, sample.workers), sample.workers))
-    if sample.settings.scaffolds.no_species_filter:
-        return scaffolds
-    return sample.measure(infer_joins(scaffolds, sample.reads.long, sample.workers))
+    if not sample.settings.scaffolds.no_species_filter:
+        scaffolds = sample.measure(infer_joins(scaffolds, sample.reads.long, sample.workers))
+    return flag_thin_joins(scaffolds)
 
 
 def make_genomes(sample: Sample, scaffolds: Assembly, other_samples: Reads) -> Genomes:

@@ -17,6 +17,7 @@ from hybridasm.mapping.mappings import Reads
 from hybridasm.mdbg.assembler import assemble_draft
 from hybridasm.mdbg.sketch import sketch_reads
 from hybridasm.reads.store import ReadStore
+from hybridasm.reads.trimming.adapters import UsableStretches
 from hybridasm.report.log_lines import describe
 from hybridasm.report.outputs import assembly_of
 from hybridasm.runtime.checkpoints import AnyStage, Checkpoints, Stage
@@ -148,7 +149,8 @@ class Stages:
     def _long_reads(self) -> Reads:
         if not (self.stores.long and self.sketched):
             return Reads(None)
-        return Reads(None, self.stores.long.value, self.sketched.value.sketch, self.sketched.value.scheme)
+        sketch, scheme, starts, ends, _ = self.sketched.value
+        return Reads(None, self.stores.long.value, sketch, scheme, UsableStretches(starts, ends))
 
     def _long_contigs(self) -> Stage[Assembly] | None:
         store, sketched, settings, workers = self.stores.long, self.sketched, self._settings, self._workers

@@ -5,6 +5,7 @@ from numpy.typing import NDArray
 
 from hybridasm.assembly import Assembly, Circular
 from hybridasm.check.findings import Fault, Faults
+from hybridasm.check.single_reads import find_single_read_joins
 from hybridasm.edits.misjoins import find_contradictions
 from hybridasm.edits.multimers import MULTIMER, multiplicities
 from hybridasm.mapping.spans import off_axis, on_axis
@@ -24,12 +25,15 @@ def find_faults(assembly: Assembly, workers: Workers) -> Faults:
     join = on_axis(unproven, assembly.sequences.lengths[unproven])
     changes = find_changes(assembly.sequences, assembly.summary.coverage, workers)
     change = on_axis(changes.contig, changes.position)[changes.is_clear]
+    single = find_single_read_joins(assembly)
+    low, high = single.low[single.is_suspect], single.high[single.is_suspect]
     return Faults.join(
         [
             _faults(Fault.CLIPPING, breaks.low, breaks.high, breaks.against),
             _faults(Fault.UNCOVERED, holes[0], holes[1], 0 * holes[0]),
             _faults(Fault.UNPROVEN_CIRCLE, join - 1, join, assembly.join_reads[unproven]),
             _faults(Fault.SPECIES_CHANGE, change - WINDOW, change + WINDOW, 0 * change),
+            _faults(Fault.SINGLE_READ, low, high, 0 * low),
             find_multimers(assembly.sequences, workers),
         ]
     )

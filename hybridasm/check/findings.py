@@ -27,6 +27,8 @@ class Fault(IntEnum):
     """A good part of it is there twice."""
     SPECIES_CHANGE = 5
     """Composition, with or without coverage, changes for good: the sign of a join between species."""
+    SINGLE_READ = 6
+    """One long read spans it, where others are clipped or coverage is otherwise ample: the sign of a chimera."""
 
 
 class Faults(NamedTuple):

@@ -9,6 +9,7 @@ from numpy.typing import NDArray
 
 from hybridasm.arrays.ragged import batches, owners_of
 from hybridasm.check.spectrum import ROWS, ContigKmers, ReadKmers
+from hybridasm.mapping.mappings import Reads
 from hybridasm.mapping.summary import MappingSummary
 from hybridasm.runtime.workers import Workers
 
@@ -47,14 +48,22 @@ def _have_novel_kmers(
     return novel >= np.maximum(MIN_NOVEL, share * (novel + shared))
 
 
-def own_bases(summary: MappingSummary, counted: list[int], of_relatives: NDArray[np.bool_]) -> NDArray[np.float64]:
-    """By contig, the bases placed on it, less those of relatives' long reads. `counted` are the files of those."""
+def own_bases(
+    summary: MappingSummary, reads: Reads, counted: list[int], of_relatives: NDArray[np.bool_]
+) -> NDArray[np.float64]:
+    """By contig, the bases placed on it, less those of relatives' long reads. `counted` are the files of those.
+
+    What was trimmed off a long read, such as a second arm, is not missing, and counts with the rest of it.
+    """
     bases, first = np.zeros(len(summary.inner_depth)), 0
     for number, (library, places) in enumerate(zip(summary.libraries, summary.mapped, strict=True)):
-        kept = np.ones(len(places.read), bool)
+        kept = np.ones(len(places.read))
         if number in counted:
             if library.is_long:
-                kept = ~of_relatives[first + places.read - library.file.first]
+                kept[of_relatives[first + places.read - library.file.first]] = 0
             first += library.file.end - library.file.first
+        if library.is_long:
+            usable = (reads.usable.ends - reads.usable.starts)[places.read]
+            kept *= np.where(usable > 0, library.store.lengths[places.read] / usable.clip(1), 1)
         bases += np.bincount(places.contig, places.bases * kept, len(bases))
     return bases

@@ -72,7 +72,7 @@ def tally_reads(assembly: Assembly, reads: Reads, workers: Workers, sample_bases
     kmer_depth = np.sum([summary.files[row].mean * kmer_yield(libraries[row]) for row in counted], axis=0)
     deep = np.isin(found.contig, np.flatnonzero(kmer_depth >= MIN_KMER_DEPTH))
     error_rate = max(libraries[row].error_rate or 0 for row in counted)
-    mapped_bases = own_bases(summary, counted, reads_of_relatives(kmers, found, deep, error_rate, workers))
+    mapped_bases = own_bases(summary, reads, counted, reads_of_relatives(kmers, found, deep, error_rate, workers))
     faults, leads = find_faults(own, workers), find_leads(own, reads.long.lengths, workers) if reads.long else None
     return ReadTally(libraries, faults, mapped_bases, kmers.sampling, kmers.counts, found, deep, leads)
 

@@ -11,7 +11,8 @@ from hybridasm.assembly import Assembly, Circular
 from hybridasm.edits.clipping import SCATTER, at_join, long_read_breaks, near_an_end, read_spans, short_read_breaks
 from hybridasm.edits.loops import MAX_LOOP, find_loops
 from hybridasm.mapping.long_reads import LongMappings
-from hybridasm.mapping.spans import Spans, off_axis
+from hybridasm.mapping.molecules import find_copies
+from hybridasm.mapping.spans import Spans, off_axis, on_axis
 from hybridasm.mapping.summary import MappingSummary
 from hybridasm.sequence.bases import unknown_runs
 
@@ -69,6 +70,8 @@ def count_join_reads(rows: LongMappings, lengths: NDArray[np.int64]) -> NDArray[
     length = lengths[rows.contig]
     before, after = _flanks(rows, length, rows.contig_end - rows.contig_start)
     crosses = (rows.contig_end - after) // length * length >= rows.contig_start + before
+    ends = (on_axis(rows.contig[crosses], side[crosses]) for side in (rows.contig_start, rows.contig_end))
+    crosses[np.flatnonzero(crosses)[find_copies(rows.read[crosses], *ends)]] = False
     contig = rows.contig[crosses]
     return np.bincount(contig[distinct_rows(contig, rows.read[crosses])[0]], minlength=len(lengths))
 

@@ -17,7 +17,9 @@ from numpy.typing import NDArray
 from hybridasm.arrays.ordering import order_by
 from hybridasm.mapping.inserts import InsertDistribution
 from hybridasm.mapping.long_reads import LongMappings
+from hybridasm.mapping.molecules import find_copies
 from hybridasm.mapping.short_reads import ShortMappings
+from hybridasm.mapping.spans import on_axis
 from hybridasm.reads.kinds import Kind
 from hybridasm.reads.store import ReadStore, StoredFile
 
@@ -125,6 +127,7 @@ def long_links(
     shift = np.where(before == after, (by_start + by_end) // 2, np.where(before < after, by_start, by_end))
     ends_mapped = EndMappings(rows.read, 2 * rows.contig + rows.strand, shift, rows.read_start, rows.read_end)
     ends_mapped = ends_mapped.where(sound & (np.minimum(before, after) == 0))
+    ends_mapped = _one_read_a_molecule(ends_mapped, store, lengths)
     return LibraryLinks(
         store,
         file,
@@ -132,3 +135,10 @@ def long_links(
         max(MIN_DRIFT, error_rate / 2),
         ends_mapped.where(order_by(ends_mapped.read, ends_mapped.start)),
     )
+
+
+def _one_read_a_molecule(ends_mapped: EndMappings, store: ReadStore, lengths: NDArray[np.int64]) -> EndMappings:
+    read, contig = ends_mapped.read, ends_mapped.oriented >> 1
+    size = store.offsets[read + 1] - store.offsets[read]
+    start = np.where(ends_mapped.oriented & 1, lengths[contig] + ends_mapped.shift - size, -ends_mapped.shift)
+    return ends_mapped.where(~find_copies(read, on_axis(contig, start), on_axis(contig, start + size)))

@@ -10,6 +10,7 @@ from hybridasm.arrays.ragged import batches, offsets_of, ranges, split_rows
 from hybridasm.mapping import chaining
 from hybridasm.mapping.contig_index import MAX_OCCURRENCES, ContigIndex, index_contigs
 from hybridasm.reads.store import ReadStore
+from hybridasm.reads.trimming.adapters import UsableStretches
 from hybridasm.runtime import memory
 from hybridasm.runtime.workers import Workers
 from hybridasm.sequence.bases import Sequences
@@ -89,9 +90,13 @@ def map_reads(
     read_lengths: NDArray[np.int64],
     scheme: Scheme,
     workers: Workers,
+    starts: NDArray[np.int64] | None = None,
 ) -> LongMappings:
-    """The best place for each part of each read. Exact ties are spread evenly, the same way in every run."""
-    mappings = map_with_secondaries(contigs, circular, sketch, read_lengths, scheme, workers)
+    """The best place for each part of each read. Exact ties are spread evenly, the same way in every run.
+
+    Trimmed reads run from `starts` to `read_lengths`, so that what was trimmed does not count as clipped.
+    """
+    mappings = map_with_secondaries(contigs, circular, sketch, read_lengths, scheme, workers, starts=starts)
     return mappings.where(mappings.best)
 
 
@@ -103,11 +108,13 @@ def map_with_secondaries(
     scheme: Scheme,
     workers: Workers,
     secondary_share: float = NEAR_TIE,
+    starts: NDArray[np.int64] | None = None,
 ) -> LongMappings:
     """As `map_reads`, with the other places that match at least `secondary_share` as many minimizers."""
     index = index_contigs(contigs, circular, scheme, workers)
     tasks = batches(sketch.offsets, MINIMIZERS_PER_TASK)
-    shared = sketch, np.asarray(read_lengths, np.int64), index, secondary_share
+    ends = np.asarray(read_lengths, np.int64)
+    shared = sketch, UsableStretches(0 * ends if starts is None else starts, ends), index, secondary_share
     return LongMappings.join(workers.spread(_map_sketched, tasks or [(0, 0)], *shared, label="Mapping long reads"))
 
 
@@ -129,14 +136,14 @@ def map_stored(
 def _map_stored(numbers: NDArray[np.int64], store: ReadStore, index: ContigIndex, scheme: Scheme) -> LongMappings:
     reads = store.take(numbers)
     chains = _chain(sketch_sequences(reads, scheme), 0, index, NEAR_TIE)
-    return _carry_to_ends(chains, reads.lengths[chains.read], index)._replace(read=numbers[chains.read])
+    return _carry_to_ends(chains, 0, reads.lengths[chains.read], index)._replace(read=numbers[chains.read])
 
 
 def _map_sketched(
-    batch: tuple[int, int], sketch: Sketch, read_lengths: NDArray[np.int64], index: ContigIndex, secondary_share: float
+    batch: tuple[int, int], sketch: Sketch, usable: UsableStretches, index: ContigIndex, secondary_share: float
 ) -> LongMappings:
     chains = _chain(sketch.between(*batch), batch[0], index, secondary_share)
-    return _carry_to_ends(chains, read_lengths[chains.read], index)
+    return _carry_to_ends(chains, usable.starts[chains.read], usable.ends[chains.read], index)
 
 
 def _chain(own: Sketch, first: int, index: ContigIndex, secondary_share: float) -> LongMappings:
@@ -176,13 +183,15 @@ def _from_rows(rows: NDArray[np.int64], anchors: NDArray[np.int32]) -> LongMappi
     )
 
 
-def _carry_to_ends(chains: LongMappings, read_lengths: NDArray[np.int64], index: ContigIndex) -> LongMappings:
+def _carry_to_ends(
+    chains: LongMappings, starts: NDArray[np.int64] | int, ends: NDArray[np.int64], index: ContigIndex
+) -> LongMappings:
     """Carry each end on to where the read or the contig stops, unless that is so far that it is clipped.
 
-    `read_lengths` is by row.
+    The reads' `starts` and `ends` are by row.
     """
     length, circular, reverse = index.lengths[chains.contig], index.circular[chains.contig], chains.strand == 1
-    head, tail = chains.read_start, read_lengths - chains.read_end
+    head, tail = chains.read_start - starts, ends - chains.read_end
     left, right = np.where(reverse, tail, head), np.where(reverse, head, tail)
     left = np.where(circular, left, np.minimum(left, chains.contig_start))
     right = np.where(circular, right, np.minimum(right, length - chains.contig_end))

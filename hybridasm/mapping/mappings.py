@@ -15,6 +15,7 @@ from hybridasm.mapping.short_reads import ShortMappings
 from hybridasm.mapping.summary import MappingSummary, summarise
 from hybridasm.reads.screening import MAX_ERROR_RATE, stored_error_rates
 from hybridasm.reads.store import ReadStore
+from hybridasm.reads.trimming.adapters import UsableStretches
 from hybridasm.runtime.workers import Workers
 from hybridasm.sequence.bases import Sequences
 from hybridasm.sequence.minimizers import Scheme, Sketch
@@ -32,6 +33,13 @@ class Reads(NamedTuple):
     long: ReadStore | None = None
     sketch: Sketch | None = None
     scheme: Scheme | None = None
+    trimmed: UsableStretches | None = None
+    """What was sketched of each long read, if not all of it."""
+
+    @property
+    def usable(self) -> UsableStretches:
+        assert self.long
+        return self.trimmed or UsableStretches(np.zeros(len(self.long), np.int64), self.long.lengths)
 
 
 @dataclass(frozen=True)
@@ -87,7 +95,8 @@ def _map_the_rest(
     noisy = np.repeat(stored_error_rates(store), [file.end - file.first for file in store.files])[rest] > MAX_ERROR_RATE
     accurate = rest[~noisy]
     if reads.sketch and reads.scheme and len(reads.sketch.keys):
-        rows = map_reads(contigs, circular, reads.sketch.take(accurate), store.lengths[accurate], reads.scheme, workers)
+        starts, ends = (side[accurate] for side in reads.usable)
+        rows = map_reads(contigs, circular, reads.sketch.take(accurate), ends, reads.scheme, workers, starts)
         parts.append(rows._replace(read=accurate[rows.read]))
     elif len(accurate) or not noisy.any():
         parts.append(map_stored(contigs, circular, store, accurate, ACCURATE_SCHEME, workers))

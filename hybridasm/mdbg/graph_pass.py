@@ -86,7 +86,7 @@ def _corrected(
     """The corrected reads; each read's survival, or its file's where it is too shallow to tell; and the surplus."""
     solid = keep_solid(sketched.sketch, workers)
     survival = np.where(np.isnan(solid.survival), (1 - VISIBLE_ERRORS * sketched.error_rates) ** span, solid.survival)
-    reads = TokenReads(solid.sketch, sketched.ends, np.minimum(survival, BEST_SURVIVAL), density)
+    reads = TokenReads(solid.sketch, sketched.starts, sketched.ends, np.minimum(survival, BEST_SURVIVAL), density)
     return correct_reads(reads, solid.token_count, workers), survival, solid.surplus
 
 

@@ -8,6 +8,7 @@ from numpy.typing import NDArray
 
 from hybridasm.arrays.ordering import n50_of
 from hybridasm.arrays.ragged import batches, offsets_of, ranges
+from hybridasm.mdbg.fold_backs import cut_fold_backs
 from hybridasm.reads.screening import MAX_ERROR_RATE, stored_error_rates
 from hybridasm.reads.store import ReadStore, StoredFile
 from hybridasm.reads.trimming.adapters import UsableStretches, adapter_free
@@ -33,7 +34,7 @@ MAX_DENSITY = 0.1
 SAMPLE_READS = 1000
 """Of each library, from which adapters are learnt. One at 1% of read ends then has enough copies."""
 SPLIT_LOSS = 400
-"""Bases. A read that loses more had an adapter inside it, not just at its ends."""
+"""Bases. A read that loses more had an adapter or a fold inside it."""
 
 log = logging.getLogger("hybridasm")
 
@@ -51,7 +52,7 @@ class SketchedReads(NamedTuple):
 
 
 def sketch_reads(store: ReadStore, settings: MinimizerSettings, workers: Workers) -> SketchedReads:
-    """Trim adapters, drop low-complexity reads and sketch what is left, in one pass. Noisy files stay empty."""
+    """Trim adapters, drop low-complexity reads, sketch the rest and cut fold-backs. Noisy files stay empty."""
     error_rates = np.repeat(stored_error_rates(store), [file.end - file.first for file in store.files])
     usable = error_rates <= MAX_ERROR_RATE
     scheme = choose_scheme(error_rates[usable].max(initial=0), store.lengths[usable | ~usable.any()], settings)
@@ -98,7 +99,7 @@ def _sketch_batch(
     # No minimizer spans an unknown base.
     reads.codes[ranges(reads.offsets[:-1], starts)] = UNKNOWN
     reads.codes[ranges(reads.offsets[:-1] + ends, reads.lengths - ends)] = UNKNOWN
-    return sketch_sequences(reads, scheme), UsableStretches(starts, ends)
+    return cut_fold_backs(sketch_sequences(reads, scheme), UsableStretches(starts, ends))
 
 
 def _log_losses(lengths: NDArray[np.int64], usable: NDArray[np.int64]) -> None:
@@ -107,6 +108,7 @@ def _log_losses(lengths: NDArray[np.int64], usable: NDArray[np.int64]) -> None:
     split = (lost > SPLIT_LOSS) & ~dropped
     trimmed = (lost > 0) & ~dropped & ~split
     log.info(
-        "Reads trimmed of adapters: %s; cut at an inner adapter: %s; dropped as low-complexity: %s; bases lost: %s",
+        "Reads trimmed of adapters: %s; cut at an inner adapter or fold-back: %s; dropped as low-complexity: %s; "
+        "bases lost: %s",
         *(f"{counted.sum():,}" for counted in (trimmed, split, dropped, lost)),
     )

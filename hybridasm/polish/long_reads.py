@@ -36,17 +36,17 @@ def polish(assembly: Assembly, reads: Reads, workers: Workers) -> Assembly:
     """
     if not len(assembly):
         return assembly
-    _, store, sketch, scheme = reads
+    store, sketch, scheme = reads.long, reads.sketch, reads.scheme
     assert store and sketch and scheme
-    circular, read_lengths = assembly.circular != Circular.NO, np.diff(store.offsets)
+    circular, (starts, ends) = assembly.circular != Circular.NO, reads.usable
     contigs = assembly.sequences
 
-    mappings = map_with_secondaries(contigs, circular, sketch, read_lengths, scheme, workers, DRAFT_SECONDARY_SHARE)
+    mappings = map_with_secondaries(contigs, circular, sketch, ends, scheme, workers, DRAFT_SECONDARY_SHARE, starts)
     layout = lay_out(contigs, circular, mappings, store.kinds)
     first, _ = find_corrections(layout, store, measure_errors(layout, store, DRAFT_SAMPLES, workers), True, workers)
     contigs = apply_edits(contigs, first)
 
-    mappings = map_with_secondaries(contigs, circular, sketch, read_lengths, scheme, workers)
+    mappings = map_with_secondaries(contigs, circular, sketch, ends, scheme, workers, starts=starts)
     mapped = replace(
         assembly, sequences=contigs, mappings=Mappings.of(contigs, circular, mappings.where(mappings.best))
     )

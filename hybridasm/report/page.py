@@ -22,6 +22,7 @@ FAULTS = {
     "multimer": "Several tandem copies of one sequence",
     "suspect_multimer": "Part of the contig is duplicated",
     "species_change": "Composition changes: a join between species?",
+    "single_read": "Only one read spans the site: a chimera?",
 }
 
 

@@ -5,6 +5,7 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
+from hybridasm.mapping.molecules import MAX_READS, SAME_END
 from hybridasm.mdbg.correction.candidates import OverlapCandidates
 from hybridasm.mdbg.correction.chains import Partner, chain, load_partner, place_unanchored
 from hybridasm.mdbg.correction.sites import Sites, add_site, mark_if_repeated
@@ -27,7 +28,9 @@ EDGE = 20
 
 class TokenReads(NamedTuple):
     sketch: Sketch
+    starts: NDArray[np.int64]
     lengths: NDArray[np.int64]
+    """Where each read's usable stretch starts, and where it ends."""
     survival: NDArray[np.float64]
     density: float
     """Minimizers per base."""
@@ -47,7 +50,7 @@ class OverlapPile(NamedTuple):
     depth: NDArray[np.int64]
     """Members whose chain covers it."""
     spanning: NDArray[np.int64]
-    """Reads whose chain runs on from it to the next."""
+    """Reads of other molecules whose chain runs on from it to the next."""
     parting: NDArray[np.int64]
     """Reads that agree with the target on one side of the step to the next, and go elsewhere on the other."""
 
@@ -71,7 +74,7 @@ def start_pile(reads: TokenReads, target: int, sites: Sites, pile: OverlapPile) 
         mark_if_repeated(sites, index)
         sites.holders[index], pile.held[index] = 1, index
         pile.depth[index] = pile.spanning[index] = pile.parting[index] = 0
-    pile.start[0], pile.end[0], pile.survival[0] = 0, reads.lengths[target], reads.survival[target]
+    pile.start[0], pile.end[0], pile.survival[0] = reads.starts[target], reads.lengths[target], reads.survival[target]
     pile.offsets[1] = own
     return own
 
@@ -81,7 +84,7 @@ def gather(
     reads: TokenReads, found: OverlapCandidates, count: int, sites: Sites, partner: Partner, pile: OverlapPile
 ) -> int:
     """Add candidates, best first, wherever the pile is still shallow. Returns the number of members."""
-    own, members = pile.offsets[1], 1
+    own, members, copies = pile.offsets[1], 1, 0
     for slot in found.order[:count]:
         if members == len(pile.start) or not _is_shallow(pile, found.first[slot], found.last[slot]):
             continue
@@ -96,17 +99,24 @@ def gather(
             continue
         start = sites.position[first_site] - partner.position[first]
         end = sites.position[last_site] + reads.lengths[read] - partner.position[last]
+        if found.reads[slot] & 1:
+            end -= reads.starts[read]
+        else:
+            start += reads.starts[read]
         overhang = OVERHANG_ANCHORS / (reads.density * reads.survival[read] * pile.survival[0])
-        parts_before = sites.position[first_site] - max(start, 0.0) > overhang
+        parts_before = sites.position[first_site] - max(start, pile.start[0]) > overhang
         parts_after = min(end, pile.end[0]) - sites.position[last_site] > overhang
         agrees = not (parts_before or parts_after)
-        _raise(pile.spanning[first_site:last_site])
+        is_copy = agrees and max(abs(start - pile.start[0]), abs(end - pile.end[0])) <= SAME_END
+        copies += is_copy
+        if not is_copy or copies >= MAX_READS:
+            _raise(pile.spanning[first_site:last_site])
         if agrees:
             _raise(pile.depth[first_site : last_site + 1])
         long_chain = sites.position[last_site] - sites.position[first_site] >= MOBILE_ELEMENT
         if parts_before and not parts_after and (long_chain or end >= pile.end[0]):
             pile.parting[max(0, first_site - 1)] += 1
-        if parts_after and not parts_before and (long_chain or start <= 0):
+        if parts_after and not parts_before and (long_chain or start <= pile.start[0]):
             pile.parting[last_site] += 1
         if agrees:
             pile.start[members], pile.end[members] = start + EDGE, end - EDGE
@@ -134,7 +144,7 @@ def _is_shallow(pile: OverlapPile, first: int, last: int) -> bool:
 @kernel(inline=True)
 def _admit(sites: Sites, partner: Partner, size: int, first: int, last: int, pile: OverlapPile, member: int) -> bool:
     """Record the partner's sites within the target, if there is room."""
-    earliest = partner.position[first] - sites.position[partner.site[first]]
+    earliest = partner.position[first] + pile.start[0] - sites.position[partner.site[first]]
     latest = partner.position[last] + pile.end[0] - sites.position[partner.site[last]]
     while first > 0 and partner.position[first - 1] > earliest:
         first -= 1
