@@ -43,7 +43,8 @@ def make_scaffolds(sample: Sample, contigs: Assembly) -> Assembly:
     contigs = sample.measure(break_misjoins(sample.measure(contigs), sample.workers))
     scaffolds = sample.finish(scaffold(contigs, sample.kmers, sample.settings.scaffolds, sample.workers))
     scaffolds = sample.measure(break_misjoins(scaffolds, sample.workers))
-    scaffolds = sample.measure(set_aside_lineages(cut_species_joins(scaffolds, sample.workers), sample.workers))
+    scaffolds = sample.measure(set_aside_lineages(scaffolds, sample.workers))
+    scaffolds = sample.measure(cut_species_joins(scaffolds, sample.workers))
     if not sample.settings.scaffolds.no_species_filter:
         scaffolds = sample.measure(infer_joins(scaffolds, sample.reads.long, sample.workers))
     return flag_thin_joins(scaffolds)

@@ -24,7 +24,7 @@ class Sample(NamedTuple):
 
     def measure(self, assembly: Assembly) -> Assembly:
         """With the reads mapped, and the depth and the circles that they show."""
-        return judge_circles(assembly.mapped(self.reads, self.workers))
+        return judge_circles(assembly.mapped(self.reads, self.workers), self.workers)
 
     def polish(self, assembly: Assembly) -> Assembly:
         if not (self.kmers and self.reads.short):

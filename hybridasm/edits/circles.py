@@ -10,10 +10,12 @@ from hybridasm.arrays.ragged import offsets_of, uncovered
 from hybridasm.assembly import Assembly, Circular
 from hybridasm.edits.clipping import SCATTER, at_join, long_read_breaks, near_an_end, read_spans, short_read_breaks
 from hybridasm.edits.loops import MAX_LOOP, find_loops
+from hybridasm.edits.units import find_units
 from hybridasm.mapping.long_reads import LongMappings
 from hybridasm.mapping.molecules import find_copies
 from hybridasm.mapping.spans import Spans, off_axis, on_axis
 from hybridasm.mapping.summary import MappingSummary
+from hybridasm.runtime.workers import Workers
 from hybridasm.sequence.bases import unknown_runs
 
 MIN_CIRCLE = 1000
@@ -35,7 +37,7 @@ CLIPPED_SHARE = 0.25
 """Or if so many of its long reads, and this share, are clipped."""
 
 
-def judge_circles(assembly: Assembly) -> Assembly:
+def judge_circles(assembly: Assembly, workers: Workers) -> Assembly:
     """A circle is proven if fragments cross its join, it has no gap, and nothing shows it to be part of more."""
     summary, lengths = assembly.summary, assembly.sequences.lengths
     rows = assembly.mappings.long if assembly.mappings else None
@@ -55,6 +57,7 @@ def judge_circles(assembly: Assembly) -> Assembly:
     proven[unknown_runs(assembly.sequences)[0]] = False
     proven[find_loops(assembly, proven)] = False
     proven[_clipped_at_join(assembly)] = False
+    proven[find_units(assembly, lengths <= SMALL_CIRCLE, proven, workers)] = False
     circular = np.select([proven, assembly.closed], [Circular.YES, Circular.POSSIBLE], Circular.NO)
     return replace(assembly, circular=circular.astype(np.int8), join_reads=join_reads)
 

@@ -17,6 +17,8 @@ MAX_OCCURRENCES = 32
 """A minimizer found more often is left out, which bounds the work per read minimizer."""
 JOIN_OVERLAP = 256
 """Bases from a circle's other end that let the k-mers across its join be seen, homopolymers and all."""
+MIN_BARE = 400
+"""Bases without an indexed minimizer. Chance leaves one such stretch in 25 kb."""
 BASES_PER_TASK = 2_000_000
 
 
@@ -29,7 +31,15 @@ class ContigIndex(NamedTuple):
     occurrences: NDArray[np.uint32]
     """Rows of key, contig and position, side by side so that a look-up touches little memory."""
     lengths: NDArray[np.int64]
+    offsets: NDArray[np.int64]
     circular: NDArray[np.bool_]
+    bare: NDArray[np.int64]
+    """Rows of start and end, on the contigs laid end to end, of the stretches in which no read can match."""
+
+    def bare_before(self, place: NDArray[np.int64]) -> NDArray[np.float64]:
+        """The bases of those stretches."""
+        totals = offsets_of(self.bare[:, 1] - self.bare[:, 0])
+        return np.interp(place, np.append(0, self.bare), np.repeat(totals, 2)[:-1])
 
 
 def index_contigs(contigs: Sequences, circular: NDArray[np.bool_], scheme: Scheme, workers: Workers) -> ContigIndex:
@@ -39,10 +49,24 @@ def index_contigs(contigs: Sequences, circular: NDArray[np.bool_], scheme: Schem
     keys = rows[:, 0].take(order) >> 1
     common = keys[MAX_OCCURRENCES:][keys[MAX_OCCURRENCES:] == keys[:-MAX_OCCURRENCES]]
     low, high = (np.searchsorted(keys, distinct(common), side) for side in ("left", "right"))
-    rows = rows.take(np.delete(order, ranges(low, high - low)), axis=0)
+    indexed = np.delete(order, ranges(low, high - low))
+    bare, rows = _bare_stretches(contigs, rows, indexed), rows.take(indexed, axis=0)
     bits = min(len(rows).bit_length() + 1, 30)
     bucket_starts = directory_of(rows[:, 0] >> 1, bits)
-    return ContigIndex(bucket_starts, 32 - bits, rows, contigs.lengths, np.array(circular, bool))
+    return ContigIndex(
+        bucket_starts, 32 - bits, rows, contigs.lengths, offsets_of(contigs.lengths), np.array(circular, bool), bare
+    )
+
+
+def _bare_stretches(contigs: Sequences, rows: NDArray[np.uint32], indexed: NDArray[np.int64]) -> NDArray[np.int64]:
+    """Such as telomeres, whose few words are either no minimizers or too common. The rows run along the contigs."""
+    kept = np.zeros(len(rows), bool)
+    kept[indexed] = True
+    offsets = contigs.offsets - contigs.offsets[0]
+    places = offsets[rows[kept, 1]] + rows[kept, 2]
+    places = np.insert(places, np.searchsorted(places, offsets), offsets)
+    wide = np.flatnonzero(np.diff(places) >= MIN_BARE)
+    return np.column_stack([places[wide], places[wide + 1]])
 
 
 def unroll(contigs: Sequences, margins: NDArray[np.int64]) -> Sequences:

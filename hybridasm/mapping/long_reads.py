@@ -197,6 +197,14 @@ def _carry_to_ends(
     right = np.where(circular, right, np.minimum(right, length - chains.contig_end))
     allowed = np.maximum(MIN_CLIP, CLIP_SPACINGS * (chains.read_end - chains.read_start) // (chains.score - 1))
     clipped_left, clipped_right = left > allowed, right > allowed
+    origin = index.offsets[chains.contig]
+    for clipped, start, size in (
+        (clipped_left, chains.contig_start - left, left),
+        (clipped_right, chains.contig_end, right),
+    ):
+        rows = np.flatnonzero(clipped)
+        low, high = index.bare_before(origin[rows] + np.clip([start[rows], (start + size)[rows]], 0, length[rows]))
+        clipped[rows] = size[rows] - (high - low) > allowed[rows]
     left[clipped_left] = right[clipped_right] = 0
     laps = (chains.contig_start - left) // length * length
     moved = np.flatnonzero(laps)

@@ -21,6 +21,7 @@ from hybridasm.mdbg.redundancy import needed_contigs
 from hybridasm.mdbg.rounds import assemble_minimizers, largest_useful_k
 from hybridasm.mdbg.sketch import SketchedReads
 from hybridasm.mdbg.solid import keep_solid
+from hybridasm.mdbg.tandems import trim_to_units
 from hybridasm.reads.store import ReadStore
 from hybridasm.runtime.workers import Workers
 from hybridasm.settings import MinimizerSettings
@@ -59,7 +60,8 @@ def run_pass(store: ReadStore, sketched: SketchedReads, settings: MinimizerSetti
     contigs, was_cut = cut_unbridged(contigs, match(contigs), reads, sketched.ends, density)
     contigs = start_at_weakest(contigs, match(contigs), density)
     kept = needed(contigs)
-    contigs, was_cut = contigs.take(kept), was_cut[kept]
+    contigs, trimmed = trim_to_units(contigs.take(kept), shortest, density, workers)
+    was_cut = was_cut[kept] | trimmed
     links = find_links(contigs, shortest, workers)
     # An uncut contig that overlaps only itself has terminal repeats, and both belong to it.
     links = links.where((links.source != links.target) | was_cut[links.source >> 1])

@@ -23,6 +23,8 @@ RARE_SHARE = 0.2
 """Of the depth of the contigs that it resembles. A strain this rare stays in pieces, and makes no mixture of them."""
 MIN_STRAIN_SHARE = 0.1
 """Of a rare strain's minimizers, the share that is its own: about 99.6% identity, the most that reads keep apart."""
+MIN_VARIANT_DEPTH = 8
+"""Reads of its own with which a circle is a molecule, if half that share of its minimizers is its own."""
 MIN_STRAIN_LENGTH = 10_000
 """Bases. A shorter piece may be one read with its errors, or a variant of a repeat."""
 
@@ -50,6 +52,7 @@ def needed_contigs(
     duplicate[circles] &= _share_in_equals(ordered.take(circles)) >= duplicate_share
     duplicate &= _longest_runs(is_new, owners, len(order)) < NEW_STRETCH * density
     duplicate &= ~_is_rare_strain(ordered, own_depth[order], first_owner[minimizers], new_share, density)
+    duplicate &= ~(ordered.circular & (own_depth[order] >= MIN_VARIANT_DEPTH) & (new_share >= MIN_STRAIN_SHARE / 2))
     sound = np.zeros(len(order), bool)
     sound[order] = ~(unfounded | duplicate)
     return order[(sound | _is_open_repeat(links, sound))[order]]

@@ -23,7 +23,7 @@ from hybridasm.runtime.workers import Workers
 from hybridasm.sequence.bases import Sequences
 from hybridasm.sequence.loci import locus_of
 from hybridasm.sequence.minimizers import sketch_contigs
-from hybridasm.sequence.repeats import LONGEST_COMMON_REPEAT
+from hybridasm.sequence.repeats import LONGEST_COMMON_REPEAT, LONGEST_REPEAT_CONTIG
 
 MAX_HOLE = 40
 """Minimizers, or about 2.5 kb: an insertion sequence that one lineage has."""
@@ -72,6 +72,12 @@ def _held_ends(assembly: Assembly, workers: Workers) -> NDArray[np.int64]:
     at_start, at_end = start <= overhang, end >= lengths[contig] - overhang
     start, end = np.where(at_start, 0, start), np.where(at_end, lengths[contig], end)
     long_end = (at_start | at_end) & is_mixture[contig] & (end - start > LONGEST_COMMON_REPEAT)
+    # An end that runs into the middle of another contig may be a second species' copy of a mobile element.
+    inner = best[loci[np.where(at_start, last, first)]]
+    place, holder = inner & (1 << 33) - 1, np.argsort(rank)[inner >> 33]
+    dovetails = np.minimum(place, lengths[holder] - place) <= MAX_OVERHANG
+    own = lengths - np.bincount(contig, (end - start) * (share >= MIN_HELD), len(lengths))
+    long_end &= dovetails | (own[contig] <= LONGEST_REPEAT_CONTIG)
     whole = at_start & at_end & (2 * (last + 1 - first) > np.diff(sketch.offsets)[contig])
     return np.array([contig, start, end])[
         :, (whole | long_end) & (share >= MIN_HELD) & (end - start <= LONGEST_ALTERNATE)

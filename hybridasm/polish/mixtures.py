@@ -41,7 +41,9 @@ def measure_mixtures(assembly: Assembly, reads: Reads, workers: Workers) -> Asse
         return assembly
     unknown = np.isnan(assembly.snvs_per_kb)
     by_long_reads = long_read_diversity(assembly, unknown, reads.long, workers)
-    return replace(assembly, diversity=np.where(unknown, by_long_reads, assembly.snvs_per_kb))
+    is_mixture = by_long_reads >= 1000 * np.maximum(MIXED_RATE, MIN_MIXED_SITES / assembly.sequences.lengths.clip(1))
+    diversity = np.where(unknown, by_long_reads, assembly.snvs_per_kb)
+    return replace(assembly, diversity=diversity, flags=assembly.flags | Flag.MIXTURE * (is_mixture & unknown))
 
 
 def flag_mixtures(assembly: Assembly, store: ReadStore, workers: Workers) -> Assembly:

@@ -95,7 +95,7 @@ def cut_unbridged(
     found = [
         _at_unbridged_repeats(repeats, at_start | at_end, spans, sketch),
         _at_lone_ends(repeats, at_start, at_end, spans),
-        _at_holes(_holes(spans, mapped_to, circular)),
+        _at_holes(_holes(spans, mappings, mapped_to, circular)),
         _at_clipped_reads(mappings, spans),
     ]
     log.debug("Cuts at repeats, ends of one read, holes and clips: %s", [len(sites.cuts) for sites in found])
@@ -151,7 +151,7 @@ def _at_holes(holes: Regions) -> _CutSites:
     return _CutSites(np.append(holes.low, wide.high), dropped=wide.low)
 
 
-def _holes(spans: Spans, contigs: Sequences, circular: NDArray[np.bool_]) -> Regions:
+def _holes(spans: Spans, mappings: LongMappings, contigs: Sequences, circular: NDArray[np.bool_]) -> Regions:
     """The stretches that no read crosses, in contigs that reads mostly cover. Every linear end has a short one."""
     lengths = contigs.lengths
     owner, read_start = off_axis(spans.lows)
@@ -160,7 +160,9 @@ def _holes(spans: Spans, contigs: Sequences, circular: NDArray[np.bool_]) -> Reg
     holes = Regions(*uncovered(contigs.offsets, owner, *crossed))
     mostly_covered = 2 * np.bincount(holes.contig, holes.lengths, len(lengths)) < lengths
     at_an_end = ~circular[holes.contig] & ((holes.start == 0) | (holes.end == lengths[holes.contig]))
-    bare_end = at_an_end & (holes.lengths < BARE_END)
+    carried = Spans.of(*on_axis(mappings.contig, np.array([mappings.contig_start, mappings.contig_end])))
+    unmatchable = carried.holding(holes.low + BARE_END // 2, holes.high - BARE_END // 2) >= MIN_END_READS
+    bare_end = at_an_end & ((holes.lengths < BARE_END) | unmatchable)
     return holes.where(mostly_covered[holes.contig] & ~bare_end)
 
 

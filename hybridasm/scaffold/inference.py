@@ -39,6 +39,8 @@ MIN_MATCHED = 0.5
 """Of the minimizers of an end and of one raw read. The host's copy stands in for the genome's own."""
 OWN_READS = 0.4
 """Of a genome's coverage: what a host's copy must have beyond the host's own, if the genome's reads lie there."""
+MIN_PHAGE, INDUCED = 20_000, 2.0
+"""Bases, and times the chromosome's coverage. A lesser circle between its ends may be a tandem duplication."""
 SLACK = 500
 """Bases by which two ends may disagree on their overlap."""
 
@@ -74,6 +76,7 @@ def infer_joins(assembly: Assembly, store: ReadStore | None, workers: Workers) -
     ways = _passages(entries, assembly)
     ways = ways.where(joinable[ways.one.end >> 1] | joinable[ways.other.end >> 1])
     usable = ways.usable & joinable[ways.one.end >> 1] & joinable[ways.other.end >> 1]
+    usable &= ~np.isin([ways.one.end, ways.other.end], _at_tandems(entries, ways, assembly, coverage)).any(axis=0)
     if not usable.any():
         return assembly
     test = SpeciesTest.learn(assembly.sequences, assembly.summary.coverage, workers)
@@ -120,6 +123,20 @@ def _passages(entries: Entries, assembly: Assembly) -> _Passages:
 def _has_flank(ways: _Passages, assembly: Assembly) -> NDArray[np.bool_]:
     """Or else the host is the element alone."""
     return assembly.sequences.lengths[ways.one.host >> 1] - ways.span >= 2 * MIN_RIVAL
+
+
+def _at_tandems(
+    entries: Entries, ways: _Passages, assembly: Assembly, coverage: NDArray[np.float64]
+) -> NDArray[np.int64]:
+    """The ends that lead into what may be the unit of a tandem duplication, with no other genome to explain it."""
+    lengths, host = assembly.sequences.lengths, entries.host >> 1
+    is_phage = (
+        assembly.closed[host] & (lengths[host] >= MIN_PHAGE) & (coverage[host] >= INDUCED * coverage[entries.end >> 1])
+    )
+    alone = np.isin(host, ways.one.host[~ways.direct & ~_has_flank(ways, assembly)] >> 1) | assembly.closed[host]
+    distinct = distinct_rows(host, entries.end)[0]
+    guests = np.bincount(host[distinct], (entries.end >> 1 != host)[distinct], len(lengths))
+    return entries.end[alone & (lengths[host] <= MAX_ELEMENT) & ~is_phage & (guests[host] <= 2)]
 
 
 def _flanks(ends: NDArray[np.int64], lengths: NDArray[np.int64]) -> NDArray[np.int64]:

@@ -38,6 +38,7 @@ def test_an_overlapping_end_and_a_contained_piece_become_alternates():
         pytest.param(OTHER[20_000:90_000], [1, 1], True, id="a circle"),
         pytest.param(mutate(GENOME, 0.08, 3)[20_000:90_000], [1, 1], False, id="another species"),
         pytest.param(np.append(GENOME[5000:10_000], random_genome(50_000, 4)), [1, 1], False, id="an operon at an end"),
+        pytest.param(np.append(GENOME[60_000:80_000], random_genome(70_000, 4)), [1, 1], False, id="a shared element"),
     ],
 )
 def test_what_is_no_lineage_of_a_mixture_stays(second, flags, closed):
