@@ -37,6 +37,8 @@ ODDS = 100
 """A rival must be so many times less likely, and under ten times the threshold of the species test."""
 MIN_MATCHED = 0.5
 """Of the minimizers of an end and of one raw read. The host's copy stands in for the genome's own."""
+RELATIVE = 0.01
+"""The chance of their 4-mer distance from which a host may be another strain, and its copy of another structure."""
 OWN_READS = 0.4
 """Of a genome's coverage: what a host's copy must have beyond the host's own, if the genome's reads lie there."""
 MIN_PHAGE, INDUCED = 20_000, 2.0
@@ -176,13 +178,16 @@ def _stands_alone(ways: _Passages, chance: NDArray[np.float64]) -> NDArray[np.bo
 def _is_guest(
     ways: _Passages, chance: NDArray[np.float64], assembly: Assembly, test: SpeciesTest, workers: Workers
 ) -> NDArray[np.bool_]:
-    """Whether the host's flanks are no rivals either, and its copy has the reads of both genomes."""
+    """Whether the host is no rival and no relative, and its copy has the reads of both genomes."""
     lengths, host = assembly.sequences.lengths, ways.one.host >> 1
     sound, has_flank = np.ones(len(host), bool), _has_flank(ways, assembly)
+    is_small = assembly.closed[host] & (lengths[host] <= MAX_ELEMENT)
     for entry, partner in ((ways.one, ways.other), (ways.other, ways.one)):
         flank = _behind(entry.host, entry.position, lengths)
-        rival = _compare(test, flank, _flanks(partner.end, lengths), workers).chance
-        sound &= _outshines(chance, rival * ((entry.position >= MIN_RIVAL) & ~assembly.closed[host]))
+        figures = _compare(test, flank, _flanks(partner.end, lengths), workers)
+        known = has_flank & (entry.position >= MIN_RIVAL)
+        sound &= _outshines(chance, figures.chance * (known & ~assembly.closed[host]))
+        sound &= ~known | is_small | (figures.p_4mer < RELATIVE)
 
     missing = ways.span + ways.one.beyond + ways.other.beyond
     start = (ways.one.position - ways.one.beyond).clip(0, lengths[host] - 1)
@@ -190,7 +195,7 @@ def _is_guest(
     bounds = np.where(ways.one.host & 1, lengths[host] - bounds[::-1], bounds)
     coverage = assembly.summary.coverage
     beyond_host = coverage.along(host, *bounds) - coverage.depth[host] * has_flank
-    is_small, guest = assembly.closed[host] & (lengths[host] <= MAX_ELEMENT), coverage.depth[ways.one.end >> 1]
+    guest = coverage.depth[ways.one.end >> 1]
     return ways.direct | sound & ((missing <= TAIL) | is_small | (beyond_host >= OWN_READS * guest))
 
 

@@ -2,7 +2,7 @@
 
 import numpy as np
 import pytest
-from communities import flipped, random_genome
+from communities import flipped, mutate, random_genome
 from read_files import fastq, store_of
 from threads import WORKERS
 
@@ -75,6 +75,14 @@ def test_an_induced_prophage_leaves_a_closed_chromosome_and_a_phage(tmp_path):
     contigs = [phage[-5000:] + genome + phage[:5000], phage[20_000:] + phage[:20_000]]
     joined, texts = inferred(tmp_path, [(genome + phage, 15), (phage, 60)], contigs, closed=[1])
     assert joined.closed.all() and is_circle_of(texts[0], genome + phage) and texts[1] == contigs[1]
+
+
+def test_a_gap_is_not_filled_from_a_sister_strain(tmp_path):
+    sister = with_gc(0.4, 1)
+    strain = decode(mutate(encode(sister), 0.005, 2))
+    contigs = [strain[SIDE + 2000 :] + strain[: SIDE - 2000], sister]
+    joined, texts = inferred(tmp_path, [(strain, 12), (sister, 36)], contigs, closed=[1])
+    assert texts == contigs and not joined.flags.any()
 
 
 def test_a_stretch_of_another_genome_between_two_shared_repeats_is_not_copied(tmp_path):
