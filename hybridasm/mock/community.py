@@ -49,12 +49,20 @@ class MockLibrary:
     read_length: int = 150
     insert: int = 450
     """The mean length of a pair's fragment. Long reads use neither this nor `read_length`."""
+    unevenness: float = 0.0
+    """The log-normal spread of short-read coverage along a genome, beyond that of GC content and growth."""
+    duplicates: float = 0.0
+    """The share of pairs that are PCR copies of another."""
+    max_growth: float = 1.6
+    """Depth at the origin over depth at the terminus, in the fastest-growing chromosomes."""
 
     def __post_init__(self) -> None:
         if self.kind not in LONG_KINDS + PAIRED_KINDS:
             raise ValueError(f"kind '{self.kind}' is not one of {', '.join(LONG_KINDS + PAIRED_KINDS)}")
         if min(self.share, self.read_length, self.insert) <= 0 or self.skew < 0:
             raise ValueError("share, read_length and insert must be positive, and skew not negative")
+        if self.unevenness < 0 or not 0 <= self.duplicates < 1 or self.max_growth < 1:
+            raise ValueError("unevenness must be 0 or more, duplicates from 0 to under 1, and max_growth 1 or more")
 
 
 STANDARD_LIBRARIES = {

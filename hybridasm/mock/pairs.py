@@ -38,7 +38,8 @@ def draw_pairs(sources: Sequence[Molecule], library: MockLibrary, rng: np.random
     pairs[chimeric, 1] = pairs[rng.permutation(chimeric), 1]
     if library.kind == "mate-pair" and library.harsh:
         _read_through_junctions(pairs, rng)
-        copies = np.flatnonzero(rng.random(len(pairs)) < DUPLICATE_SHARE)
+    if share := library.duplicates or DUPLICATE_SHARE * (library.kind == "mate-pair" and library.harsh):
+        copies = np.flatnonzero(rng.random(len(pairs)) < share)
         pairs[copies] = pairs[rng.integers(len(pairs), size=len(copies))]
     return pairs
 

@@ -15,9 +15,6 @@ from hybridasm.mock.sampling import Molecule
 from hybridasm.runtime.errors import InputError, UsageError
 from hybridasm.sequence.bases import UNKNOWN, decode
 
-MAX_GROWTH = 1.6
-"""Depth at the origin over depth at the terminus, in the fastest-growing chromosomes."""
-
 
 class Simulation(NamedTuple):
     reference: Path
@@ -68,7 +65,8 @@ def _sources(
 ) -> list[Molecule]:
     """A genome grows alike in every library, but its share of the reads is drawn for each."""
     genomes = list(dict.fromkeys(genome_of(replicon.name) for replicon in replicons))
-    growth = dict(zip(genomes, np.random.default_rng(seed).uniform(1.0, MAX_GROWTH, len(genomes)), strict=True))
+    rates = np.random.default_rng(seed).uniform(1.0, library.max_growth, len(genomes))
+    growth = dict(zip(genomes, rates, strict=True))
     skew = dict(zip(genomes, rng.lognormal(0, library.skew, len(genomes)), strict=True))
     return [
         Molecule(
@@ -76,6 +74,7 @@ def _sources(
             replicon.circular,
             depth=replicon.depth * share * library.share * depth_scale * skew[genome_of(replicon.name)],
             growth=growth[genome_of(replicon.name)] if len(replicon.codes) > CHROMOSOME else 1.0,
+            unevenness=library.unevenness,
         )
         for replicon in replicons
         for codes, share in replicon.lineages or [Lineage(replicon.codes, 1.0)]

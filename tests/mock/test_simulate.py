@@ -112,3 +112,25 @@ def test_a_mistyped_community_file_is_refused(tmp_path, old, new):
     (tmp_path / "c.toml").write_text(COMMUNITY.replace(old, new))
     with pytest.raises(InputError, match="community file"):
         load_community(tmp_path / "c.toml", tmp_path)
+
+
+def first_mates(folder, **keys):
+    library = MockLibrary("paired-end", share=5, **keys)
+    return [read for _, read, _ in records(simulate(Community([GENOME], {"pe": library}), folder).reads["pe"][0])]
+
+
+def test_unevenness_spreads_the_coverage(tmp_path):
+    aligner = mappy.Aligner(seq=decode(GENOME.codes), preset="sr")
+    starts = [hit.r_st for read in first_mates(tmp_path, unevenness=0.5) for hit in aligner.map(read)]
+    assert 0.35 < np.log(np.bincount(np.array(starts) // 900)[:-1]).std() < 0.6
+
+
+def test_duplicates_repeat_fragments(tmp_path):
+    plain, copied = (len({read[:20] for read in first_mates(tmp_path, duplicates=share)}) for share in (0, 0.3))
+    assert copied / plain == pytest.approx(0.78, abs=0.04)
+
+
+@pytest.mark.parametrize("keys", [{"unevenness": -1}, {"duplicates": 1}, {"max_growth": 0.5}])
+def test_impossible_libraries_are_refused(keys):
+    with pytest.raises(ValueError, match=next(iter(keys))):
+        MockLibrary("paired-end", **keys)
