@@ -11,9 +11,11 @@ from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
+from numpy.lib.stride_tricks import sliding_window_view
 from numpy.typing import NDArray
 
-from hybridasm.arrays.ragged import ranges
+from hybridasm.arrays.ordering import order_by
+from hybridasm.arrays.ragged import offsets_of, owners_of, ranges
 from hybridasm.assembly import Assembly, Circular, Flag
 from hybridasm.edits.cut import cut_at
 from hybridasm.graph.bidirected import NONE
@@ -34,7 +36,15 @@ MIN_END = 8
 LIMIT = 1.5
 """The most that one tile counts for or against a cut, where one at the median counts 1 against."""
 MIN_SCORE = 3.0
-"""Standard errors of counting fragments by which an end must differ from the median."""
+"""Standard errors, of counting fragments and of the library's unevenness, by which an end must differ."""
+PRIOR_SPREAD, PRIOR_WINDOWS = 0.35, 4
+"""The unevenness that is assumed, that of a poor library, and the windows of the sample that weigh as much."""
+MIN_WINDOWS = 4
+"""Of `MIN_END` tiles, in a contig that teaches the unevenness. Fewer lie too near their own median."""
+MIN_FRAGMENTS = 20
+"""In a window that teaches it. With fewer, the noise of counting hides it."""
+MEDIAN_SQUARE = 0.455
+"""Of a standard normal variable."""
 MIN_MEDIAN = 2.0
 """The graph lacks k-mers that were read less often, so under this depth 0 is no surprise."""
 SLACK = 200
@@ -75,12 +85,21 @@ class _Ends(NamedTuple):
     body_depth: NDArray[np.float64]
 
 
+class _Noise(NamedTuple):
+    fragment: int
+    """How many k-mers the reads of one pair hold, and so raise together."""
+    spread: float
+    """The relative standard deviation of depth within a genome, beyond that of counting and of GC content."""
+
+
 def correct_edges(assembly: Assembly, kmers: DepthGraph, ratio: float, read_length: int, workers: Workers) -> Assembly:
     """Cut off each end that is `ratio` times as deep or as shallow as its contig. The ends follow the other contigs."""
     graph_index, count = kmers.index, 2 * len(assembly)
     profile = _DepthProfile.of(assembly.sequences, kmers, workers)
     found = _Ends(np.zeros(count, np.int64), np.zeros(count, bool), np.zeros(count))
-    _find_ends(profile, np.flatnonzero(assembly.circular == Circular.NO), float(ratio), 2 * read_length, found)
+    noise = _Noise(2 * read_length, _learn_spread(profile, 2 * read_length))
+    log.debug("Short-read coverage varies by %.0f%% beyond chance", 100 * noise.spread)
+    _find_ends(profile, np.flatnonzero(assembly.circular == Circular.NO), float(ratio), noise, found)
     foreign, gap = found.tiles * TILE, np.zeros(count, np.int64)
     foreign[::2] -= (foreign[::2] > 0) * (-assembly.sequences.lengths % TILE)
     foreign[foreign < MIN_END * TILE] = 0
@@ -90,6 +109,25 @@ def correct_edges(assembly: Assembly, kmers: DepthGraph, ratio: float, read_leng
     ends = np.flatnonzero(_can_cut(assembly, foreign, gap))
     log.debug("Edge correction cut %d ends, of %d bases", len(ends), foreign[ends].sum())
     return _cut(assembly, ends, foreign[ends], gap[ends]) if len(ends) else assembly
+
+
+def _learn_spread(profile: _DepthProfile, fragment: int) -> float:
+    """The spread at which half of all windows lie as far from the median of their stretch as they should."""
+    counts = np.diff(profile.offsets) // MIN_END
+    counts[counts < MIN_WINDOWS] = 0
+    if not counts.any():
+        return PRIOR_SPREAD
+    contig, number = owners_of(offsets_of(counts)), ranges(0 * counts, counts)
+    first = profile.offsets[contig] + MIN_END * number
+    seen, bias = (sliding_window_view(track, MIN_END)[first].sum(axis=1) for track in (profile.depth, profile.bias))
+    known = np.flatnonzero(seen > 0)
+    stretch, level = np.cumsum(number % (REACH // MIN_END) == 0)[known], (seen / bias)[known].astype(np.float64)
+    middle = (np.searchsorted(stretch, stretch) + np.searchsorted(stretch, stretch, "right")) // 2
+    usual = level[order_by(stretch, level)][middle]
+    fragments = usual * bias[known] * TILE / fragment
+    excess = (4 * (np.sqrt(level / usual) - 1) ** 2 / MEDIAN_SQUARE - 1 / fragments)[fragments >= MIN_FRAGMENTS]
+    variance = max(0.0, float(np.median(excess))) if len(excess) else 0.0
+    return float(np.sqrt((len(excess) * variance + PRIOR_WINDOWS * PRIOR_SPREAD**2) / (len(excess) + PRIOR_WINDOWS)))
 
 
 def _is_repeat(
@@ -140,27 +178,26 @@ def _cut(assembly: Assembly, ends: NDArray[np.int64], sizes: NDArray[np.int64], 
 
 
 @kernel(allocates=True)
-def _find_ends(profile: _DepthProfile, contigs: NDArray[np.int64], ratio: float, fragment: int, found: _Ends) -> None:
-    """`fragment` is how many k-mers the reads of one pair hold, and so raise together."""
+def _find_ends(profile: _DepthProfile, contigs: NDArray[np.int64], ratio: float, noise: _Noise, found: _Ends) -> None:
     for contig in contigs:
         first, last = profile.offsets[contig], profile.offsets[contig + 1]
         for end in range(2 * contig, 2 * contig + 2 * (last - first > 2 * MIN_END)):
             step = 1 if end & 1 else -1
             depth, bias = profile.depth[first:last][::step][:REACH], profile.bias[first:last][::step][:REACH]
             for factor in (ratio, 1 / ratio):
-                tiles = _foreign_tiles(depth, bias, factor, fragment)
+                tiles = _foreign_tiles(depth, bias, factor, noise)
                 if tiles > found.tiles[end]:
                     found.tiles[end], found.deeper[end] = tiles, factor > 1
                     found.body_depth[end] = _median(depth[tiles:])
 
 
 @kernel(allocates=True)
-def _foreign_tiles(depth: NDArray[np.float32], bias: NDArray[np.float32], factor: float, fragment: int) -> int:
+def _foreign_tiles(depth: NDArray[np.float32], bias: NDArray[np.float32], factor: float, noise: _Noise) -> int:
     """From an end inward. A foreign end pulls the median towards itself, so that is taken again without it."""
     level, half = depth / bias, (len(depth) - 1) // 2
     median = _median(level[_change_point(level[:half], _median(level), factor) :])
     tiles = _change_point(level[:half], median, factor)
-    return tiles if tiles >= MIN_END and _is_significant(depth[:tiles], median * bias[:tiles], fragment) else 0
+    return tiles if tiles >= MIN_END and _is_significant(depth[:tiles], median * bias[:tiles], noise) else 0
 
 
 @kernel(allocates=True)
@@ -185,12 +222,13 @@ def _change_point(level: NDArray[np.float32], median: float, factor: float) -> i
 
 
 @kernel
-def _is_significant(depth: NDArray[np.float32], expected: NDArray[np.floating], fragment: int) -> bool:
+def _is_significant(depth: NDArray[np.float32], expected: NDArray[np.floating], noise: _Noise) -> bool:
     seen, due, tiles = 0.0, 0.0, 0
     for tile in range(len(depth)):
         if not np.isnan(depth[tile]):
             seen, due, tiles = seen + depth[tile], due + expected[tile], tiles + 1
-    return due >= MIN_MEDIAN * tiles and 2 * abs(np.sqrt(seen) - np.sqrt(due)) * np.sqrt(TILE / fragment) >= MIN_SCORE
+    error = np.sqrt(noise.fragment / TILE + due * noise.spread**2)
+    return due >= MIN_MEDIAN * tiles and 2 * abs(np.sqrt(seen) - np.sqrt(due)) >= MIN_SCORE * error
 
 
 @kernel

@@ -123,3 +123,18 @@ def test_a_gap_is_no_evidence_and_a_cut_at_one_leaves_no_n():
 def test_longer_reads_are_fewer_at_one_depth_and_prove_less(read_length, pieces):
     kmers = depth_graph_of((HOST, 5), (SHALLOW, 2))
     assert len(corrected(assembly_of([HOST, SHALLOW[:1000]]), kmers, read_length=read_length)) == pieces
+
+
+def test_an_uneven_library_keeps_its_ends_but_not_a_far_deeper_one():
+    genome, rng = random_genome(300_000, 5), np.random.default_rng(1)
+    kmers = depth_graph_of((genome, 200), (DEEP, 2000))
+    tiles = tile_offsets(kmers.unitigs)[1]
+    kmers.depth[:tiles] *= rng.lognormal(0, 0.3, tiles).repeat(900 // TILE)[:tiles]
+    pieces = [[piece] for piece in np.split(genome, 30)]
+    assert len(corrected(assembly_of(*pieces), kmers)) <= 31
+    assert corrected(assembly_of([genome[:10_000], DEEP[:2000]], *pieces[1:]), kmers).flags[0] == Flag.EDGE_CUT
+
+
+def test_a_small_plasmid_alone_is_not_cut_where_its_coverage_varies():
+    kmers = depth_graph_of((HOST[:1600], 2000), (HOST[1600 - K + 1 : 2500], 3600))
+    assert len(corrected(assembly_of([HOST[:2500]]), kmers)) == 1
