@@ -47,7 +47,7 @@ def make_scaffolds(sample: Sample, contigs: Assembly) -> Assembly:
     scaffolds = sample.measure(cut_species_joins(scaffolds, sample.workers))
     if not sample.settings.scaffolds.no_species_filter:
         scaffolds = sample.measure(infer_joins(scaffolds, sample.reads.long, sample.workers))
-    return flag_thin_joins(scaffolds)
+    return flag_thin_joins(sample.open_linear(scaffolds))
 
 
 def make_genomes(sample: Sample, scaffolds: Assembly, other_samples: Reads) -> Genomes:
@@ -55,7 +55,7 @@ def make_genomes(sample: Sample, scaffolds: Assembly, other_samples: Reads) -> G
     assembly, depths = sample.depths(scaffolds, other_samples)
     if not settings.bins:
         assembly = replace(assembly, bins=bin_contigs(assembly, depths, settings.binning.min_bin_size, workers))
-    assembly, depths = sample.depths(join_within_bins(sample, assembly), other_samples)
+    assembly, depths = sample.depths(sample.open_linear(join_within_bins(sample, assembly)), other_samples)
     return gather_genomes(sample.flag_mixtures(assembly), depths, settings.binning, bool(settings.bins), workers)
 
 

@@ -4,6 +4,7 @@ from typing import NamedTuple
 
 from hybridasm.assembly import Assembly
 from hybridasm.edits.circles import judge_circles
+from hybridasm.edits.terminal_repeats import open_terminal_repeats
 from hybridasm.hybrid.edges import correct_edges
 from hybridasm.hybrid.guesses import cut_guesses
 from hybridasm.kmers.depth import DepthGraph
@@ -46,6 +47,10 @@ class Sample(NamedTuple):
     def finish(self, scaffolds: Assembly) -> Assembly:
         """Polish the gaps that long reads may have filled, and measure."""
         return self.measure(self.polish(scaffolds) if self.reads.long and not scaffolds.is_mapped else scaffolds)
+
+    def open_linear(self, assembly: Assembly) -> Assembly:
+        """Measured, and without the circles that only terminal repeats close."""
+        return self.measure(open_terminal_repeats(self.measure(assembly)))
 
     def flag_mixtures(self, assembly: Assembly) -> Assembly:
         """With each contig's diversity, once the contigs are final. Long reads set the flag as they polish."""

@@ -17,6 +17,8 @@ MIN_HELD = 0.65
 """Of the bases, in listed k-mers of the backbone: about 95% identity."""
 DEPTH_RATIO = 2.0
 """The backbone is so much deeper. Another copy of a repeat is as deep as the one that holds it."""
+LONGEST_SCRAP, SCRAP_HELD, SCRAP_RATIO = 500, 1 / 3, 20.0
+"""Bases, share held and ratio of depth. At great depth, reads with the same errors form contigs of a read or two."""
 BATCH = 1024
 """Contigs per task."""
 
@@ -46,12 +48,15 @@ def _mark(
     codes, offsets = index.text
     for contig in contigs:
         length, held, reach = offsets[contig + 1] - offsets[contig], 0, 0
+        longest_own, deepest = 0, 0.0
         for at in range(roll_kmers(codes[offsets[contig] : offsets[contig + 1]], index.k, kmers)):
-            if at - reach > MAX_VARIANT:
+            longest_own = max(longest_own, at - reach)
+            if longest_own > MAX_VARIANT and length > LONGEST_SCRAP:
                 break
             for oriented in places[: find_places(index, kmers[at], places), 0]:
                 other = oriented >> 1
                 if offsets[other + 1] - offsets[other] > length and depth[other] >= DEPTH_RATIO * depth[contig]:
                     held += at + index.k - max(at, reach)
-                    reach = at + index.k
-        is_variant[contig] = length - reach <= MAX_VARIANT and held >= MIN_HELD * length
+                    reach, deepest = at + index.k, max(deepest, depth[other])
+        is_scrap = length <= LONGEST_SCRAP and held >= SCRAP_HELD * length and deepest >= SCRAP_RATIO * depth[contig]
+        is_variant[contig] = is_scrap or (max(longest_own, length - reach) <= MAX_VARIANT and held >= MIN_HELD * length)

@@ -7,6 +7,8 @@ from numpy.typing import NDArray
 
 from hybridasm.arrays.ordering import order_by
 from hybridasm.assembly import Assembly, Circular, Links
+from hybridasm.edits.circles import MIN_CIRCLE
+from hybridasm.mapping.lift import Lift
 from hybridasm.mapping.short_reads import SEED
 from hybridasm.runtime.kernel import kernel
 from hybridasm.runtime.workers import Workers
@@ -36,7 +38,32 @@ def purge_contained(assembly: Assembly, workers: Workers) -> Assembly:
     ends, partners = np.append(links.source, links.target ^ 1), np.append(links.target, links.source)
     leads_to_own = np.zeros(2 * len(lengths), bool)
     leads_to_own[ends[own[partners >> 1]]] = True
-    return replace(assembly, links=links).take(np.flatnonzero(own | (leads_to_own[::2] & leads_to_own[1::2])))
+    # Where all its neighbours overlap each other, they are linked without it.
+    least = np.repeat(lengths, 2)
+    np.minimum.at(least, ends, np.tile(links.overlap, 2))
+    bypassed = (lengths < MIN_CONTIG) & (least[::2] + least[1::2] - lengths >= SEED + STRIDE)
+    connects = leads_to_own[::2] & leads_to_own[1::2] & ~bypassed
+    return replace(assembly, links=links).take(np.flatnonzero(own | connects))
+
+
+def close_lone_overlaps(assembly: Assembly) -> Assembly:
+    """Propose as a circle, with one copy of the overlap, each contig whose ends are linked only to each other.
+
+    Reads barely longer than the overlap cannot link such ends. Mapped to the circle, they can prove its join.
+    """
+    links, lengths = assembly.links, assembly.sequences.lengths
+    own, overlap = links.source == links.target, np.zeros(len(assembly), np.int64)
+    np.maximum.at(overlap, links.source[own] >> 1, links.overlap[own])
+    overlap[np.append(links.source[~own], links.target[~own]) >> 1] = 0
+    overlap[assembly.closed | (lengths - overlap < MIN_CIRCLE)] = 0
+    if not overlap.any():
+        return assembly
+    return replace(
+        assembly.lifted(Lift.trimming(0 * lengths, lengths - overlap)),
+        sequences=assembly.sequences.stretches(2 * np.arange(len(lengths)), 0 * lengths, lengths - overlap),
+        circular=np.where(overlap > 0, Circular.POSSIBLE, assembly.circular).astype(np.int8),
+        links=links.where(overlap[links.source >> 1] == 0),
+    )
 
 
 def _parts(count: int) -> list[NDArray[np.int64]]:
