@@ -17,6 +17,8 @@ MIN_SPAN = 32
 """Bases from a chain's first match to its last. Nearer minimizers overlap, and one chance match can hold them all."""
 MAX_GAP = 5000
 """Read bases between neighbours in a chain: enough to cross a repeat that is too common to be indexed."""
+MAX_BARE_GAP = 30_000
+"""The same where the contig has no indexed minimizer in all but `MAX_GAP` of them, as in a long tandem array."""
 MAX_DRIFT = 300
 """Bases by which neighbours' spacing may differ between read and contig. More is another structure."""
 DRIFT_PER_MATCH = 50
@@ -120,7 +122,7 @@ def _link_hits(hits: Hits, count: int, index: ContigIndex) -> None:
         best, previous, position = 0, -1, hits.contig_at[hit]
         for other in range(hit - 1, max(hit - LOOK_BACK, 0) - 1, -1):
             on_read = hits.read_at[hit] - hits.read_at[other]
-            if on_read > MAX_GAP:
+            if on_read > MAX_BARE_GAP:
                 break
             if hits.target[other] != hits.target[hit] or on_read == 0:
                 continue
@@ -128,6 +130,8 @@ def _link_hits(hits: Hits, count: int, index: ContigIndex) -> None:
             if period and 2 * abs(drift) > period:
                 drift = (drift + period // 2) % period - period // 2
             if abs(drift) > MAX_DRIFT or on_read + drift <= 0:
+                continue
+            if on_read > MAX_GAP and on_read - _bare_ahead(hits, other, on_read, index) > MAX_GAP:
                 continue
             score = hits.score[other] - (abs(drift) if abs(drift) > STEADY_DRIFT else 0)
             if score > best:
@@ -138,6 +142,22 @@ def _link_hits(hits: Hits, count: int, index: ContigIndex) -> None:
         root = hits.root[hit] = hits.root[previous] if previous >= 0 else hit
         if root == hit or hits.score[hit] > hits.score[hits.best_end[root]]:
             hits.best_end[root] = hit
+
+
+@kernel
+def _bare_ahead(hits: Hits, hit: int, distance: int, index: ContigIndex) -> int:
+    """Of so many bases of the contig beyond a hit, those in which no read can match."""
+    contig = hits.target[hit] >> 1
+    origin, length = index.offsets[contig], index.lengths[contig]
+    start = (-hits.contig_at[hit] - distance if hits.target[hit] & 1 else hits.contig_at[hit]) % length
+    bare = 0
+    for lap in range(0, start + distance, length):
+        low, high = origin + max(start - lap, 0), origin + min(start + distance - lap, length)
+        row = np.searchsorted(index.bare[:, 1], low)
+        while row < len(index.bare) and index.bare[row, 0] < high:
+            bare += min(index.bare[row, 1], high) - max(index.bare[row, 0], low)
+            row += 1
+    return bare
 
 
 @kernel

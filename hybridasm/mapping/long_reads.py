@@ -203,7 +203,9 @@ def _carry_to_ends(
         (clipped_right, chains.contig_end, right),
     ):
         rows = np.flatnonzero(clipped)
-        low, high = index.bare_before(origin[rows] + np.clip([start[rows], (start + size)[rows]], 0, length[rows]))
+        laps, places = np.divmod([start[rows], (start + size)[rows]], length[rows])
+        per_lap = index.bare_before(origin[rows] + length[rows]) - index.bare_before(origin[rows])
+        low, high = index.bare_before(origin[rows] + places) + laps * per_lap
         clipped[rows] = size[rows] - (high - low) > allowed[rows]
     left[clipped_left] = right[clipped_right] = 0
     laps = (chains.contig_start - left) // length * length

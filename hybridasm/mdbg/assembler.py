@@ -1,4 +1,4 @@
-"""From sketched long reads to draft contigs: a pass over all reads, and a denser one for small plasmids."""
+"""From sketched long reads to draft contigs: a pass over all reads, a denser one, and molecules read whole."""
 
 import logging
 
@@ -8,8 +8,11 @@ from numpy.typing import NDArray
 from hybridasm.arrays.ordering import distinct
 from hybridasm.arrays.ragged import offsets_of, owners_of, split_rows
 from hybridasm.assembly import Assembly, Circular
+from hybridasm.mdbg.concatemers import shorten_concatemers
 from hybridasm.mdbg.graph_pass import Pass, run_pass
+from hybridasm.mdbg.molecules import with_molecules
 from hybridasm.mdbg.sketch import SketchedReads
+from hybridasm.mdbg.whole_reads import find_molecules
 from hybridasm.reads.store import ReadStore
 from hybridasm.runtime.workers import Workers
 from hybridasm.sequence.bases import Sequences
@@ -35,13 +38,17 @@ def assemble_draft(
 ) -> Assembly:
     if not (sketched.ends > sketched.starts).any():
         return Assembly.of(Sequences.of([]))
+    molecules, whole = find_molecules(store, sketched, workers)
+    sketched = shorten_concatemers(sketched, workers)
     first = run_pass(store, sketched, settings, workers)
     assembly = first.assembly
     if sketched.scheme.density < DENSE:
-        dense = _sketch_densely(store, sketched, _unexplained_reads(first, sketched, workers), workers)
+        reads = _unexplained_reads(first, sketched, workers)
+        dense = _sketch_densely(store, sketched, reads[~whole[reads]], workers)
         assembly = _with_small_circles(first, run_pass(store, dense, settings, workers))
     linked = np.isin(np.arange(len(assembly)), np.append(assembly.links.source, assembly.links.target) >> 1)
-    return assembly.take(np.flatnonzero((assembly.sequences.lengths >= MIN_CONTIG) | linked))
+    assembly = assembly.take(np.flatnonzero((assembly.sequences.lengths >= MIN_CONTIG) | linked))
+    return with_molecules(assembly, molecules, workers)
 
 
 def _unexplained_reads(first: Pass, sketched: SketchedReads, workers: Workers) -> NDArray[np.int64]:

@@ -60,7 +60,8 @@ def open_terminal_repeats(
     size = lengths[matches.contig]
     start, starting = _commonest(contigs, matches.contig[low], matches.start[low], 1)
     end, ending = _commonest(contigs, matches.contig[high], ((matches.start + matches.length - 1) % size)[high], -1)
-    repeat = (end - start) % lengths + 1
+    # Reads of a circle that was cut at one site end just before they start: the repeat is empty, or a gap.
+    repeat = (end - start + 1 + 2 * END_SLACK) % lengths - 2 * END_SLACK
 
     def covering(first: NDArray[np.int64], count: NDArray[np.int64]) -> NDArray[np.int64]:
         """Per contig, the reads that hold all of a stretch."""
@@ -70,7 +71,9 @@ def open_terminal_repeats(
     one = np.ones(len(lengths), np.int64)
     opened = (starting >= MIN_END_READS) & (starting >= END_SHARE * covering(start + END_SLACK, one))
     opened &= (ending >= MIN_END_READS) & (ending >= END_SHARE * covering(end - END_SLACK, one))
-    opened &= covering(start - 1, repeat + 2) <= STRAY_SHARE * np.minimum(starting, ending)
+    opened &= covering(start - 1 + repeat.clip(None, 0), np.abs(repeat) + 2) <= STRAY_SHARE * np.minimum(
+        starting, ending
+    )
     opened &= repeat <= MAX_TERMINAL_TOKENS
     starts = np.where(opened, start, 0)
     linear = contigs.stretches(np.arange(len(lengths)), starts, starts + lengths + opened * repeat)

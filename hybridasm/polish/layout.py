@@ -6,7 +6,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from hybridasm.arrays.ordering import order_by
-from hybridasm.mapping.anchored import Laps, lay_laps
+from hybridasm.mapping.anchored import MAX_EXTENSION, Laps, lay_laps
 from hybridasm.mapping.contig_index import unroll
 from hybridasm.mapping.long_reads import LongMappings
 from hybridasm.reads.kinds import Kind
@@ -57,8 +57,10 @@ def lay_out(
     classes = 2 * (kinds[mappings.read] != Kind.HIFI).astype(np.int64) + mappings.strand
     pieces = lay_laps(mappings, text.offsets, margins)
     borrowed = (mappings.clipped_left | mappings.clipped_right)[pieces.row]
+    reach = mappings.matched[:, pieces.row] + pieces.origin + [[-MAX_EXTENSION], [MAX_EXTENSION]]
+    aligned = reach.clip(pieces.start, pieces.end - 1)  # A read that ends deep in a tandem array is no depth there.
     # Each contig's tiles are shifted by its number, so that no two contigs share one.
-    first_tile, last_tile = (at // TILE + mappings.contig[pieces.row] for at in (pieces.start, pieces.end - 1))
+    first_tile, last_tile = (at // TILE + mappings.contig[pieces.row] for at in aligned)
     depths = np.zeros((len(text.codes) // TILE + len(margins) + 1, READ_CLASSES + 1), np.int32)
     chosen = np.zeros(len(pieces.row), bool)
     _fill_tiles(first_tile, last_tile, classes[pieces.row], borrowed, depths, chosen)

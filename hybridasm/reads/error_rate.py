@@ -34,6 +34,8 @@ SUBSTITUTIONS_PER_INDEL, SPARE_SUBSTITUTIONS = 1.5, 3
 """Long-read errors are half indels or more. A window with more substitutions than this compares two strains."""
 MIN_ONE_STRAIN_SHARE = 0.2
 """If fewer windows look like one strain, the substitutions are errors after all."""
+VARIANT_FACTOR = 5
+"""Unless the others have this many times their differences, as among amplicons of many variants."""
 OUTLIER_FACTOR, SPARE_DISTANCE = 3, 0.015
 """A window beyond this multiple of the median distance, plus the spare, holds a structural difference."""
 
@@ -55,9 +57,10 @@ def measure_error_rate(reads: Sequences) -> float | None:
     if len(bases) < MIN_OVERLAPS:
         return None
     kept = substitutions <= SUBSTITUTIONS_PER_INDEL * indels + SPARE_SUBSTITUTIONS
-    if kept.mean() < MIN_ONE_STRAIN_SHARE:
-        kept[:] = True
     distances = (substitutions + indels) / bases
+    apart = kept.sum() >= MIN_OVERLAPS and np.median(distances) > VARIANT_FACTOR * np.median(distances[kept])
+    if kept.mean() < MIN_ONE_STRAIN_SHARE and not apart:
+        kept[:] = True
     kept &= distances <= OUTLIER_FACTOR * np.median(distances[kept]) + SPARE_DISTANCE
     # Two reads agree at a base when both have it right.
     return float(1 - np.sqrt(1 - np.average(distances[kept], weights=bases[kept])))

@@ -124,6 +124,12 @@ def test_strains_are_not_taken_for_errors():
     assert measure_error_rate(mixed) == pytest.approx(0.002, rel=0.25)
 
 
+def test_the_variants_of_an_amplicon_are_not_taken_for_errors():
+    variants, rng = [mutate(GENOME[:1500], 0.02, seed) for seed in range(300)], np.random.default_rng(0)
+    reads = [with_errors(variants[variant], 0.001, rng) for variant in rng.integers(300, size=450)]
+    assert measure_error_rate(Sequences.of(reads)) < 0.002
+
+
 def test_a_shared_repeat_is_no_overlap():
     flanks = [random_genome(4000, seed) for seed in range(2, 40)]
     reads = [np.insert(flank, 2000, mutate(GENOME[:1200], 0.05, seed)) for seed, flank in enumerate(flanks)]
