@@ -13,7 +13,7 @@ from hybridasm.dbg.populations import merge_populations
 from hybridasm.dbg.rounds import assemble_graph
 from hybridasm.dbg.tangles import resolve_tangles
 from hybridasm.dbg.variants import drop_variants
-from hybridasm.edits.overlaps import close_lone_overlaps, purge_contained
+from hybridasm.edits.overlaps import close_lone_overlaps, purge_contained, turn_masked_joins
 from hybridasm.kmers.depth import DepthGraph
 from hybridasm.kmers.read_paths import GraphIndex
 from hybridasm.mapping.links import log_inserts
@@ -57,7 +57,8 @@ def disentangle(graph: ShortGraph, store: ReadStore, wanted: bool, workers: Work
         assembly, repeats = _join(assembly, FIRST_CUTOFFS, index, None, workers)
         assembly, _ = _join(assembly.mapped(reads, workers), SECOND_CUTOFFS, index, repeats, workers)
         assembly = resolve_tangles(purge_contained(drop_variants(assembly, workers), workers))
-        return close_lone_overlaps(purge_contained(assembly, workers))
+        assembly = close_lone_overlaps(purge_contained(assembly, workers))
+        return turn_masked_joins(assembly, store.full_length(), workers)
     return purge_contained(assembly, workers)
 
 

@@ -6,12 +6,14 @@ import numpy as np
 from numpy.typing import NDArray
 
 from hybridasm.arrays.ordering import order_by
-from hybridasm.assembly import Assembly, Circular, Links
+from hybridasm.assembly import Assembly, Circular, Flag, Links
 from hybridasm.edits.circles import MIN_CIRCLE
+from hybridasm.edits.cut import cut_at
 from hybridasm.mapping.lift import Lift
-from hybridasm.mapping.short_reads import SEED
+from hybridasm.mapping.short_reads import SEED, map_batch
 from hybridasm.runtime.kernel import kernel
 from hybridasm.runtime.workers import Workers
+from hybridasm.sequence.bases import Sequences
 from hybridasm.sequence.kmer_index import MAX_COPIES, STRIDE, KmerIndex, base_at, expect, find_places, index_kmers
 from hybridasm.sequence.kmers import roll_kmers
 from hybridasm.sequence.repeats import LONGEST_REPEAT_CONTIG
@@ -64,6 +66,28 @@ def close_lone_overlaps(assembly: Assembly) -> Assembly:
         circular=np.where(overlap > 0, Circular.POSSIBLE, assembly.circular).astype(np.int8),
         links=links.where(overlap[links.source >> 1] == 0),
     )
+
+
+def turn_masked_joins(assembly: Assembly, read_length: int, workers: Workers) -> Assembly:
+    """Move the join half way round each circle where another contig resembles it, and so takes the reads across it.
+
+    A join that another contig has exactly stays, as no read can prove it.
+    """
+    contigs, flank = assembly.sequences, read_length // 2
+    circles = np.flatnonzero(assembly.closed & (contigs.lengths >= max(MIN_CIRCLE, read_length)))
+    if not len(circles):
+        return assembly
+    ends = contigs.lengths[circles]
+    joins = Sequences.interlace(
+        contigs.stretches(2 * circles, ends - flank, ends), contigs.stretches(2 * circles, 0 * ends, 0 * ends + flank)
+    )
+    rows = map_batch(joins, circles, index_kmers(contigs, SEED, workers))
+    inexact = rows.read_end - rows.read_start - rows.mismatches < 2 * flank
+    masked = rows.read[rows.best & inexact & (rows.oriented >> 1 != rows.read)]
+    if not len(masked):
+        return assembly
+    turned = cut_at(assembly, masked, contigs.lengths[masked] // 2, Flag(0), linked=False).assembly
+    return replace(turned, circular=assembly.circular)
 
 
 def _parts(count: int) -> list[NDArray[np.int64]]:

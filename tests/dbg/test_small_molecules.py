@@ -9,7 +9,7 @@ from threads import WORKERS
 
 from hybridasm.assembly import Assembly, Circular
 from hybridasm.dbg.variants import drop_variants
-from hybridasm.edits.overlaps import close_lone_overlaps, purge_contained
+from hybridasm.edits.overlaps import close_lone_overlaps, purge_contained, turn_masked_joins
 from hybridasm.edits.terminal_repeats import (
     LONG_SCATTER,
     SHORT_SCATTER,
@@ -44,6 +44,15 @@ def test_errors_of_a_very_deep_molecule_are_dropped(depth, kept):
 def test_a_short_contig_between_two_that_overlap_is_dropped():
     purged = purge_contained(Assembly.of(packed([GENOME[:1040], GENOME[920:1115], GENOME[1000:2000]])), WORKERS)
     assert purged.sequences.lengths.tolist() == [1040, 1000] and set(purged.links.overlap) == {40}
+
+
+@pytest.mark.parametrize("differs", [True, False])
+def test_a_join_moves_away_from_a_similar_copy_but_not_from_an_exact_one(differs):
+    circle, copy = GENOME[:4000], mutated(GENOME[3800:4000] + GENOME[:200], *differs * [190, 215])
+    assembly = Assembly.of(packed([circle, bases(500, 2) + copy + bases(500, 3)]), np.array([True, False]))
+    turned = turn_masked_joins(assembly, 100, WORKERS)
+    assert unpacked(turned.sequences)[0] == (circle[2000:] + circle[:2000] if differs else circle)
+    assert turned.closed.tolist() == [True, False]
 
 
 def fragments(repeat, size, keeps_ends, first=5000):
