@@ -16,14 +16,15 @@ from hybridasm.edits.misjoins import break_misjoins
 from hybridasm.hybrid.merging import merge_contigs
 from hybridasm.mapping.mappings import Reads
 from hybridasm.polish.lineages import set_aside_lineages
-from hybridasm.polish.long_reads import polish
+from hybridasm.polish.long_reads import polish, polish_given
 from hybridasm.polish.species_joins import cut_species_joins
 from hybridasm.sample import Sample
 from hybridasm.scaffold.inference import infer_joins
 from hybridasm.scaffold.scaffolder import scaffold, scaffold_in_bins
 
 
-def polish_draft(sample: Sample, draft: Assembly) -> Assembly:
+def polish_draft(sample: Sample, draft: Assembly, is_hybrid: bool = False) -> Assembly:
+    draft = sample.deep_enough(draft) if is_hybrid else draft
     return sample.measure(set_aside_lineages(polish(draft, sample.reads, sample.workers), sample.workers))
 
 
@@ -35,6 +36,7 @@ def combine_contigs(sample: Sample, long: Assembly | None, short: Assembly) -> A
 
 
 def improve_given(sample: Sample, given: Assembly) -> Assembly:
+    given = polish_given(given, sample.reads, sample.workers)
     return sample.measure(sample.correct_edges(sample.polish(given)))
 
 

@@ -25,6 +25,7 @@ from hybridasm.binning.results import Genomes
 from hybridasm.check.findings import Findings, StageCost
 from hybridasm.check.measures import findings_of, with_genomes
 from hybridasm.check.tally import ReadTally, tally_reads
+from hybridasm.edits.units import doubt_units
 from hybridasm.genes.results import Ribosomal
 from hybridasm.genes.ribosomal import measure_ribosomal
 from hybridasm.kmers.depth import DepthGraph
@@ -160,7 +161,8 @@ def plan_parts(
         return _values(finished_jobs(), lambda part: part.finished, workers)
 
     def join() -> Assembly:
-        return Assembly.join(part.assembly for part in results())
+        """The reads from within a tandem repeat may have closed its unit in another part than its genome's."""
+        return doubt_units(Assembly.join(part.assembly for part in results()), workers)
 
     def gather() -> Genomes:
         return gather_genomes(

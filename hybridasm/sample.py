@@ -2,6 +2,8 @@
 
 from typing import NamedTuple
 
+import numpy as np
+
 from hybridasm.assembly import Assembly
 from hybridasm.edits.circles import judge_circles
 from hybridasm.edits.terminal_repeats import open_terminal_repeats
@@ -12,8 +14,12 @@ from hybridasm.mapping.depths import Depths
 from hybridasm.mapping.mappings import Reads
 from hybridasm.polish.mixtures import measure_mixtures
 from hybridasm.polish.short_reads import polish_with_short_reads
+from hybridasm.reads.screening import assembled_rate
 from hybridasm.runtime.workers import Workers
 from hybridasm.settings import Settings
+
+FEW_ERRORS, DEPTH_PER_ERROR, DEEP = 0.04, 600, 25
+"""A long-read contig of a hybrid needs 6x of coverage for each percent of errors beyond 4, and at most 25x."""
 
 
 class Sample(NamedTuple):
@@ -30,13 +36,21 @@ class Sample(NamedTuple):
     def polish(self, assembly: Assembly) -> Assembly:
         if not (self.kmers and self.reads.short):
             return assembly
-        return polish_with_short_reads(assembly, self.kmers, self.reads.short, self.workers)
+        return polish_with_short_reads(assembly, self.kmers, self.reads, self.workers)
 
     def correct_edges(self, assembly: Assembly) -> Assembly:
         if not (self.kmers and self.reads.short):
             return assembly
         ratio = self.settings.scaffolds.edge_depth_ratio
         return correct_edges(assembly, self.kmers, ratio, self.reads.short.full_length(), self.workers)
+
+    def deep_enough(self, draft: Assembly) -> Assembly:
+        """The contigs of a hybrid's long reads that are better than the short reads' own. Noisy reads must be deep."""
+        assert self.reads.long
+        needed = DEPTH_PER_ERROR * (assembled_rate(self.reads.long) - FEW_ERRORS)
+        if needed <= 0 or not len(draft):
+            return draft
+        return draft.take(np.flatnonzero(draft.mapped(self.reads, self.workers).depth >= min(needed, DEEP)))
 
     def cut_guesses(self, long: Assembly) -> Assembly:
         if not self.kmers:

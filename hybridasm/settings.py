@@ -214,9 +214,9 @@ class Settings:
     )
     hifi: tuple[Path, ...] = _option((), Paths, "PacBio HiFi reads: files, a run's folder, or - for standard input.")
     ont: tuple[Path, ...] = _option(
-        (), Paths, "Nanopore reads: files or a run's folder. With over 5% errors (R9) they cannot assemble alone."
+        (), Paths, "Nanopore reads: files or a run's folder. They may have up to 16% errors (R9)."
     )
-    clr: tuple[Path, ...] = _option((), Paths, "PacBio CLR reads: files or a run's folder. They cannot assemble alone.")
+    clr: tuple[Path, ...] = _option((), Paths, "PacBio CLR reads: files or a run's folder.")
     pe: tuple[tuple[Path, ...], ...] = _option((), Pairs, "One library of paired-end short reads. Repeatable.")
     pe_interleaved: tuple[Path, ...] = _option((), Paths, "Interleaved paired-end reads, one library per file.")
     mp: tuple[tuple[Path, ...], ...] = _option((), Pairs, "One library of mate pairs. Repeatable.")

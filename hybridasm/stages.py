@@ -156,6 +156,7 @@ class Stages:
         store, sketched, settings, workers = self.stores.long, self.sketched, self._settings, self._workers
         if not (store and sketched):
             return None
+        is_hybrid = self.stores.short is not None
         draft = self.stage(
             "draft",
             lambda: assemble_draft(store.value, sketched.value, settings.minimizers, workers),
@@ -164,6 +165,7 @@ class Stages:
         )
         return self.stage(
             "polish",
-            lambda: pipeline.polish_draft(Sample(self._long_reads(), None, settings, workers), draft.value),
+            lambda: pipeline.polish_draft(Sample(self._long_reads(), None, settings, workers), draft.value, is_hybrid),
             [store, sketched, draft],
+            is_hybrid,
         )

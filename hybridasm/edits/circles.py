@@ -10,7 +10,7 @@ from hybridasm.arrays.ragged import offsets_of, uncovered
 from hybridasm.assembly import Assembly, Circular
 from hybridasm.edits.clipping import SCATTER, at_join, long_read_breaks, near_an_end, read_spans, short_read_breaks
 from hybridasm.edits.loops import MAX_LOOP, find_loops
-from hybridasm.edits.units import find_units
+from hybridasm.edits.units import SMALL_CIRCLE, doubt_units
 from hybridasm.mapping.long_reads import LongMappings
 from hybridasm.mapping.molecules import find_copies
 from hybridasm.mapping.spans import Spans, off_axis, on_axis
@@ -28,8 +28,8 @@ MIN_JOIN_FLANK, JOIN_FLANK = 150, 2000
 """Bases that a long read must match on each side of the join: more than a mobile element that could fake it."""
 SHARE_OF_SHORT = 0.25
 """A short read or a small circle cannot give so much, and must give this share of its length, or the first number."""
-SMALL_CIRCLE = 100_000
-"""Bases. A larger circle is no tandem repeat."""
+MIN_SHARED_READS = 0.05
+"""Of a circle's long reads, the share that must be multi-mappers for other contigs to be worth searching for it."""
 MIN_LEAVING = 2
 LEAVING_SHARE = 0.02
 """A small circle is a repeat if so many fragments, and this share of its depth, go to one other contig."""
@@ -57,9 +57,12 @@ def judge_circles(assembly: Assembly, workers: Workers) -> Assembly:
     proven[unknown_runs(assembly.sequences)[0]] = False
     proven[find_loops(assembly, proven)] = False
     proven[_clipped_at_join(assembly)] = False
-    proven[find_units(assembly, lengths <= SMALL_CIRCLE, proven, workers)] = False
     circular = np.select([proven, assembly.closed], [Circular.YES, Circular.POSSIBLE], Circular.NO)
-    return replace(assembly, circular=circular.astype(np.int8), join_reads=join_reads)
+    judged = replace(assembly, circular=circular.astype(np.int8), join_reads=join_reads)
+    if not rows:
+        return judged
+    shared, total = (np.bincount(rows.contig, counted, len(lengths)) for counted in (rows.ambiguous, None))
+    return doubt_units(judged, workers, shared > MIN_SHARED_READS * total)
 
 
 def open_unproven(assembly: Assembly) -> Assembly:

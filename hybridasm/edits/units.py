@@ -3,46 +3,43 @@
 contig    =====[unit][unit][un          circle    (unit)
 """
 
+from dataclasses import replace
+
 import numpy as np
 from numpy.typing import NDArray
 
-from hybridasm.assembly import Assembly
-from hybridasm.mapping.long_reads import map_reads
+from hybridasm.arrays.ragged import split_rows
+from hybridasm.assembly import Assembly, Circular
+from hybridasm.mapping.long_reads import map_with_secondaries
 from hybridasm.mapping.mappings import ACCURATE_SCHEME
 from hybridasm.runtime.workers import Workers
-from hybridasm.sequence.bases import Sequences
-from hybridasm.sequence.minimizers import sketch_sequences
+from hybridasm.sequence.minimizers import sketch_contigs
 
-MIN_SHARED_READS = 0.05
-"""Of a circle's long reads, the share that must be multi-mappers for any other contig to be worth searching."""
+SMALL_CIRCLE = 100_000
+"""Bases. A larger circle is no tandem repeat."""
 LONGER = 2
 """Times the circle's length. A shorter contig is a variant of it."""
-MIN_MATCHED = 0.7
-"""Of the minimizers: about 99% identity."""
-ONE_COPY, TANDEM = 0.9, 1.5
+MIN_MATCHED = 0.55
+"""Of the minimizers: about 98% identity."""
+ONE_COPY, SEVERAL = 0.9, 1.5
 """Lengths of the circle. An integrated plasmid has one, and its recombination site again."""
+BATCH = 1 << 25
+"""Bases that are searched at a time."""
 
 
-def find_units(
-    assembly: Assembly, small: NDArray[np.bool_], proven: NDArray[np.bool_], workers: Workers
-) -> NDArray[np.int64]:
-    """Those of the small circles that a longer contig has in tandem, or that open ones have whole."""
-    contigs, reads, lengths = assembly.sequences, assembly.summary.long, assembly.sequences.lengths
-    if not reads:
-        return np.empty(0, np.int64)
-    shared, total = (np.bincount(reads.contig, counted, len(lengths)) for counted in (reads.ambiguous, None))
-    suspects = np.flatnonzero(small & proven & (shared > MIN_SHARED_READS * total))
-    hosts = np.setdiff1d(
-        np.flatnonzero(lengths >= LONGER * lengths[suspects].min(initial=len(contigs.codes))), suspects
-    )
-    if not len(hosts):
-        return hosts
-    once = contigs.take(suspects)
-    thrice = Sequences.interlace(Sequences.interlace(once, once), once)
-    sketch, scheme = sketch_sequences(thrice, ACCURATE_SCHEME), ACCURATE_SCHEME
-    rows = map_reads(contigs.take(hosts), assembly.closed[hosts], sketch, thrice.lengths, scheme, workers)
-    circle, host = suspects[rows.read], hosts[rows.contig]
-    copies = (rows.read_end - rows.read_start) / lengths[circle]
-    held = (rows.matched_share >= MIN_MATCHED) & (lengths[host] >= LONGER * lengths[circle])
-    in_open = np.bincount(circle, copies * (held & ~proven[host]), len(lengths))
-    return np.union1d(circle[held & (copies >= TANDEM)], np.flatnonzero(in_open >= 3 * ONE_COPY))
+def doubt_units(assembly: Assembly, workers: Workers, suspects: NDArray[np.bool_] | bool = True) -> Assembly:
+    """A small circle is only possible if longer contigs have it more than once, or an open one has it."""
+    contigs, lengths, proven = assembly.sequences, assembly.sequences.lengths, assembly.circular == Circular.YES
+    numbers = np.flatnonzero(proven & suspects & (lengths <= SMALL_CIRCLE))
+    if not len(numbers):
+        return assembly
+    circles, hosts = contigs.take(numbers), np.flatnonzero(lengths >= LONGER * lengths[numbers].min())
+    copies, closed, scheme = np.zeros(len(lengths)), np.ones(len(numbers), bool), ACCURATE_SCHEME
+    for own in split_rows(hosts, lengths[hosts], BATCH):
+        sketch = sketch_contigs(contigs.take(own), scheme, workers)
+        rows = map_with_secondaries(circles, closed, sketch, lengths[own], scheme, workers, MIN_MATCHED)
+        circle, host = numbers[rows.contig], own[rows.read]
+        held = (rows.read_end - rows.read_start) / lengths[circle]
+        held *= (held >= ONE_COPY) & (rows.matched_share >= MIN_MATCHED) & (lengths[host] >= LONGER * lengths[circle])
+        copies += np.bincount(circle, held * np.where(proven[host], 1, 2), len(lengths))
+    return replace(assembly, circular=np.where(copies >= SEVERAL, np.int8(Circular.POSSIBLE), assembly.circular))

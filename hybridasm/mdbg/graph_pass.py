@@ -11,7 +11,7 @@ from hybridasm.assembly import Assembly, Flag, Links
 from hybridasm.mdbg.bridges import join_bridged
 from hybridasm.mdbg.circles import collapse_multimers, open_terminal_repeats, start_at_weakest
 from hybridasm.mdbg.contigs import MinimizerContigs
-from hybridasm.mdbg.correction.corrector import CorrectedReads, correct_reads
+from hybridasm.mdbg.correction.corrector import CorrectedReads, correct_again, correct_reads
 from hybridasm.mdbg.correction.pile import MIN_ANCHORS, TokenReads
 from hybridasm.mdbg.cuts import cut_unbridged
 from hybridasm.mdbg.draft import ReadFacts, spell_draft
@@ -19,17 +19,17 @@ from hybridasm.mdbg.links import find_links, join_unambiguous, trim_overlaps
 from hybridasm.mdbg.matches import Matcher
 from hybridasm.mdbg.redundancy import needed_contigs
 from hybridasm.mdbg.rounds import assemble_minimizers, largest_useful_k
-from hybridasm.mdbg.sketch import SketchedReads
+from hybridasm.mdbg.sketch import VISIBLE_ERRORS, SketchedReads
 from hybridasm.mdbg.solid import keep_solid
 from hybridasm.mdbg.tandems import trim_to_units
 from hybridasm.reads.store import ReadStore
 from hybridasm.runtime.workers import Workers
 from hybridasm.settings import MinimizerSettings
 
+FEW_SURVIVE, KEPT_SHARE = 0.2, 0.5
+"""Reads with a lower survival are corrected twice. The first round leaves about this share of the density."""
 BEST_SURVIVAL = 0.97
 """No read is trusted beyond this: some minimizers are hard to read even for the best."""
-VISIBLE_ERRORS = 0.75
-"""The share of errors that homopolymer compression does not hide."""
 
 
 class Pass(NamedTuple):
@@ -87,9 +87,13 @@ def _corrected(
 ) -> tuple[CorrectedReads, NDArray[np.float64], NDArray[np.bool_]]:
     """The corrected reads; each read's survival, or its file's where it is too shallow to tell; and the surplus."""
     solid = keep_solid(sketched.sketch, workers)
-    survival = np.where(np.isnan(solid.survival), (1 - VISIBLE_ERRORS * sketched.error_rates) ** span, solid.survival)
+    expected = (1 - VISIBLE_ERRORS * sketched.error_rates) ** span
+    survival = np.where(np.isnan(solid.survival), expected, solid.survival)
     reads = TokenReads(solid.sketch, sketched.starts, sketched.ends, np.minimum(survival, BEST_SURVIVAL), density)
-    return correct_reads(reads, solid.token_count, workers), survival, solid.surplus
+    corrected = correct_reads(reads, solid.token_count, workers)
+    if len(corrected.sketch.keys) and np.median(expected[sketched.ends > 0]) < FEW_SURVIVE:
+        corrected = correct_again(corrected, solid.token_count, density * KEPT_SHARE, workers)
+    return corrected, survival, solid.surplus
 
 
 def _in_bases(links: Links, contigs: MinimizerContigs, step_lengths: NDArray[np.int64]) -> Links:

@@ -9,7 +9,7 @@ from numpy.typing import NDArray
 from hybridasm.arrays.ordering import n50_of
 from hybridasm.arrays.ragged import batches, offsets_of, ranges
 from hybridasm.mdbg.fold_backs import cut_fold_backs
-from hybridasm.reads.screening import MAX_ERROR_RATE, stored_error_rates
+from hybridasm.reads.screening import assembled_up_to, stored_error_rates
 from hybridasm.reads.store import ReadStore, StoredFile
 from hybridasm.reads.trimming.adapters import UsableStretches, adapter_free
 from hybridasm.reads.trimming.complexity import low_complexity
@@ -22,9 +22,14 @@ from hybridasm.settings import MinimizerSettings
 
 BATCH = 1 << 22
 """Bases per task."""
-SCHEMES = ((0.035, Scheme(21, 0.02)), (1.0, Scheme(19, 0.02)))
-"""Each with the highest error rate that it serves. Shorter minimizers survive more errors but recur by chance:
-at 17, fewer simulated genomes close, and a higher density does not close more."""
+LENGTHS = ((0.035, 21), (0.08, 19), (0.1, 17), (1.0, 15))
+"""Of minimizers, each with the highest error rate that it serves. Shorter ones survive more but recur by chance."""
+MAX_SHORTEST = 400_000_000
+"""Bases of reads. The shortest minimizers are too few for more than a genome or two."""
+DENSITY, SURVIVING_DENSITY = 0.02, 0.008
+"""The least share of k-mers that are minimizers, and that are minimizers which a read has right."""
+VISIBLE_ERRORS = 0.75
+"""The share of errors that homopolymer compression does not hide."""
 MINIMIZERS_PER_READ = 40
 """In a read of N50 length: enough to correct it and to cross short repeats."""
 RUNS_PER_BASE = 0.75
@@ -52,9 +57,9 @@ class SketchedReads(NamedTuple):
 
 
 def sketch_reads(store: ReadStore, settings: MinimizerSettings, workers: Workers) -> SketchedReads:
-    """Trim adapters, drop low-complexity reads, sketch the rest and cut fold-backs. Noisy files stay empty."""
+    """Trim adapters, drop low-complexity reads, sketch the rest and cut fold-backs. Files that only link stay empty."""
     error_rates = np.repeat(stored_error_rates(store), [file.end - file.first for file in store.files])
-    usable = error_rates <= MAX_ERROR_RATE
+    usable = error_rates <= assembled_up_to(stored_error_rates(store))
     scheme = choose_scheme(error_rates[usable].max(initial=0), store.lengths[usable | ~usable.any()], settings)
     unlisted = [_learn_adapters(store, file) if usable[file.first : file.end].any() else [] for file in store.files]
     parts = batches(store.offsets, BATCH)
@@ -67,10 +72,12 @@ def sketch_reads(store: ReadStore, settings: MinimizerSettings, workers: Workers
 
 def choose_scheme(error_rate: float, lengths: NDArray[np.int64], settings: MinimizerSettings) -> Scheme:
     """The scheme for reads of this error rate and these lengths. What the user has set stands."""
-    scheme = next(scheme for highest, scheme in SCHEMES if error_rate <= highest)
-    for_length = round(MINIMIZERS_PER_READ / (RUNS_PER_BASE * max(1, n50_of(lengths))), 3)
-    density = max(scheme.density, min(for_length, MAX_DENSITY))
-    return Scheme(settings.minimizer_length or scheme.length, settings.density or density)
+    length = next(length for highest, length in LENGTHS if error_rate <= highest)
+    length = settings.minimizer_length or max(length, LENGTHS[-2][1] * (lengths.sum() > MAX_SHORTEST))
+    for_errors = SURVIVING_DENSITY / (1 - VISIBLE_ERRORS * error_rate) ** (length / RUNS_PER_BASE)
+    for_length = MINIMIZERS_PER_READ / (RUNS_PER_BASE * max(1, n50_of(lengths)))
+    density = round(float(np.clip(max(for_errors, for_length), DENSITY, MAX_DENSITY)), 3)
+    return Scheme(int(length), settings.density or density)
 
 
 def _learn_adapters(store: ReadStore, file: StoredFile) -> list[Codes]:

@@ -3,15 +3,15 @@
 import numpy as np
 from numpy.typing import NDArray
 
-from hybridasm.arrays.ragged import elements_of, offsets_of, owners_at, ranges
+from hybridasm.arrays.ragged import elements_of, owners_at
 from hybridasm.assembly import Assembly
 from hybridasm.polish.layout import MARGIN, ReadLayout, lay_out
 from hybridasm.polish.pileup import Pile, pile_up
-from hybridasm.polish.read_filters import MIN_STRAIN_READS, MIXTURE_SHARE
+from hybridasm.polish.read_filters import MIN_STRAIN_READS, MIXTURE_SHARE, favours_a_strand
+from hybridasm.reads.kinds import Kind
 from hybridasm.reads.screening import MAX_ERROR_RATE, stored_error_rates
 from hybridasm.reads.store import ReadStore
 from hybridasm.runtime.workers import Workers
-from hybridasm.sequence.alignment import DELETION, INSERTION, SUBSTITUTION
 from hybridasm.sequence.bases import UNKNOWN
 
 MIN_COVERAGE = 10
@@ -67,28 +67,22 @@ def _count_stretch(start: int, layout: ReadLayout, store: ReadStore) -> tuple[in
     """The first contig in it, and from that one on, rows of variable sites, judged bases and known bases."""
     origin = max(start - MARGIN, 0)
     pile = pile_up(layout, origin, start + STRETCH + MARGIN, store)
-    size = len(pile.text)
-    steps = np.bincount(pile.blocks.start, minlength=size + 1) - np.bincount(pile.blocks.end, minlength=size + 1)
-    reads, known = np.cumsum(steps)[:-1], pile.text != UNKNOWN
+    reads, known = pile.coverage(), pile.text != UNKNOWN
     judged = known & (reads >= MIN_COVERAGE)
-    marks = np.array([judged & is_variable(_other_allele(pile), reads), judged, known])[:, start - origin :][
+    marks = np.array([judged & is_variable(_other_allele(pile, reads), reads), judged, known])[:, start - origin :][
         :, :STRETCH
     ]
     contig = owners_at(layout.text.offsets, start + np.arange(marks.shape[1]))
     return int(contig[0]), np.array([np.bincount(contig - contig[0], row) for row in marks], np.int64)
 
 
-def _other_allele(pile: Pile) -> NDArray[np.int64]:
+def _other_allele(pile: Pile, coverage: NDArray[np.int64]) -> NDArray[np.int64]:
     """At each position, the reads with the commonest substitution that both strands show. Errors favour one."""
-    blocks = pile.blocks
-    counts = blocks.end_difference - blocks.first_difference
-    block, edits = np.repeat(np.arange(len(counts)), counts), ranges(blocks.first_difference, counts)
-    position, operation = (column[edits] for column in pile.differences)
-    gained = offsets_of((operation == INSERTION).astype(np.int64) - (operation == DELETION))
-    in_read = position + (blocks.query_start - blocks.start - gained[offsets_of(counts)[:-1]])[block] + gained[:-1]
-    changed = operation == SUBSTITUTION
-    base, strand = pile.reads.codes[in_read[changed]], pile.classes[blocks.piece[block[changed]]] & 1
-    keys = (position[changed] << 3 | base << 1 | strand)[base != UNKNOWN]
-    forward, reverse = np.bincount(keys, minlength=8 * len(pile.text)).reshape(-1, 4, 2).T
-    reads: NDArray[np.int64] = ((forward + reverse) * (np.minimum(forward, reverse) > 0)).max(axis=0)
+    forward, reverse = pile.substitutions().T
+    sound = np.minimum(forward, reverse) > 0
+    if (pile.classes // 2 != Kind.HIFI).all():
+        base, at = np.nonzero(sound)
+        on_forward, carriers = pile.keeping(pile.classes % 2 == 0).coverage()[at], (forward + reverse)[base, at]
+        sound[base, at] = ~favours_a_strand(coverage[at], on_forward, carriers, forward[base, at])
+    reads: NDArray[np.int64] = ((forward + reverse) * sound).max(axis=0)
     return reads

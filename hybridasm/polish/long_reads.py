@@ -1,21 +1,31 @@
-"""Polishes a draft with the long reads that it was spelt from."""
+"""Polishes a draft with long reads."""
 
 import logging
 from dataclasses import replace
 
 import numpy as np
+from numpy.typing import NDArray
 
-from hybridasm.assembly import Assembly, Circular, Flag
-from hybridasm.edits.replace import apply_edits, edit_assembly
-from hybridasm.mapping.long_reads import map_with_secondaries
+from hybridasm.assembly import Assembly, Flag
+from hybridasm.edits.replace import Edits, apply_edits, edit_assembly
+from hybridasm.mapping.long_reads import NEAR_TIE, LongMappings, map_with_secondaries
 from hybridasm.mapping.mappings import Mappings, Reads
 from hybridasm.mapping.multi_mappers import resolve_multi_mappers
 from hybridasm.polish.corrections import find_corrections
 from hybridasm.polish.error_model import measure_errors
 from hybridasm.polish.layout import lay_out
+from hybridasm.polish.majority import find_majority
 from hybridasm.polish.unbridged import cut_unbridged
+from hybridasm.reads.screening import MAX_ERROR_RATE, assembled_rate
 from hybridasm.runtime.workers import Workers
+from hybridasm.sequence.bases import Sequences
 
+MAX_RAW_DRAFT = 0.04
+"""Errors per base. Reads with more spell a draft that needs a majority's consensus first."""
+SETTLED, MAX_ROUGH_ROUNDS = 0.005, 4
+"""Edits per base with which such rounds end."""
+MIN_PLAIN_ERRORS, PLAIN_RATE = 3, 1e-4
+"""In a given contig, and per base: the places at which nearly all reads differ, if it is to be polished."""
 DRAFT_SECONDARY_SHARE = 0.35
 """On the draft a read's true place can match this few of the minimizers that its best does, if a poor read spelt it."""
 DRAFT_SAMPLES = 8
@@ -29,24 +39,72 @@ log = logging.getLogger("hybridasm")
 
 
 def polish(assembly: Assembly, reads: Reads, workers: Workers) -> Assembly:
-    """The contigs with the reads' consensus for bases, cut where no read bridges a repeat.
+    """The contigs with the reads' consensus for bases, cut where no read bridges a repeat."""
+    if not len(assembly):
+        return assembly
+    assert reads.long and reads.scheme
+    if assembled_rate(reads.long) > MAX_RAW_DRAFT:
+        assembly, _ = _by_majority(assembly, np.ones(len(assembly), bool), reads, workers)
+    return cut_unbridged(*_by_likelihood(assembly, np.ones(len(assembly), bool), reads, workers), reads.scheme, workers)
+
+
+def polish_given(assembly: Assembly, reads: Reads, workers: Workers) -> Assembly:
+    """Only the contigs with plain errors. Others may be more accurate than these reads can make them."""
+    if not (len(assembly) and reads.sketch and len(reads.sketch.keys)):
+        return assembly
+    assembly, rough = _by_majority(assembly, None, reads, workers)
+    log.info("The long reads show errors in %s of %s given contigs", f"{rough.sum():,}", f"{len(rough):,}")
+    return _by_likelihood(assembly, rough, reads, workers)[0].unmapped() if rough.any() else assembly
+
+
+def _map(assembly: Assembly, reads: Reads, workers: Workers, secondary_share: float = NEAR_TIE) -> LongMappings:
+    assert reads.sketch and reads.scheme
+    starts, ends = reads.usable
+    return map_with_secondaries(
+        assembly.sequences, assembly.closed, reads.sketch, ends, reads.scheme, workers, secondary_share, starts
+    )
+
+
+def _only(edits: Edits, wanted: NDArray[np.bool_]) -> Edits:
+    return edits.take(np.flatnonzero(wanted[edits.contig]))
+
+
+def _by_majority(
+    assembly: Assembly, wanted: NDArray[np.bool_] | None, reads: Reads, workers: Workers
+) -> tuple[Assembly, NDArray[np.bool_]]:
+    """Until little changes. Without `wanted`, the first round finds the contigs that need it."""
+    assert reads.long
+    for _ in range(MAX_ROUGH_ROUNDS):
+        lengths, mappings = assembly.sequences.lengths, _map(assembly, reads, workers, DRAFT_SECONDARY_SHARE)
+        layout = lay_out(assembly.sequences, assembly.closed, mappings, reads.long.kinds)
+        edits, clear = find_majority(layout, reads.long, workers)
+        if wanted is None:
+            wanted = np.bincount(clear, minlength=len(lengths)) >= np.maximum(MIN_PLAIN_ERRORS, PLAIN_RATE * lengths)
+        edits = _only(edits, wanted)
+        assembly = replace(assembly, sequences=apply_edits(assembly.sequences, edits))
+        if len(edits.start) <= SETTLED * lengths[wanted].sum():
+            break
+    assert wanted is not None
+    return assembly, wanted
+
+
+def _by_likelihood(
+    assembly: Assembly, wanted: NDArray[np.bool_], reads: Reads, workers: Workers
+) -> tuple[Assembly, Sequences, LongMappings]:
+    """With the contigs before their last edits, and the reads' mappings to those.
 
     The draft's errors hide which of two similar copies a read is from. So the first round lends each read to
     all its secondary mappings too and removes only those errors, and the second gives it to one and decides the rest.
     """
-    if not len(assembly):
-        return assembly
-    store, sketch, scheme = reads.long, reads.sketch, reads.scheme
-    assert store and sketch and scheme
-    circular, (starts, ends) = assembly.circular != Circular.NO, reads.usable
-    contigs = assembly.sequences
+    store, circular = reads.long, assembly.closed
+    assert store
+    accurate = assembled_rate(store) <= MAX_ERROR_RATE
+    layout = lay_out(assembly.sequences, circular, _map(assembly, reads, workers, DRAFT_SECONDARY_SHARE), store.kinds)
+    model = measure_errors(layout, store, DRAFT_SAMPLES, workers)
+    first = _only(find_corrections(layout, store, model, accurate, workers).edits, wanted)
+    contigs = apply_edits(assembly.sequences, first)
 
-    mappings = map_with_secondaries(contigs, circular, sketch, ends, scheme, workers, DRAFT_SECONDARY_SHARE, starts)
-    layout = lay_out(contigs, circular, mappings, store.kinds)
-    first, _ = find_corrections(layout, store, measure_errors(layout, store, DRAFT_SAMPLES, workers), True, workers)
-    contigs = apply_edits(contigs, first)
-
-    mappings = map_with_secondaries(contigs, circular, sketch, ends, scheme, workers, starts=starts)
+    mappings = _map(replace(assembly, sequences=contigs), reads, workers)
     mapped = replace(
         assembly, sequences=contigs, mappings=Mappings.of(contigs, circular, mappings.where(mappings.best))
     )
@@ -55,8 +113,9 @@ def polish(assembly: Assembly, reads: Reads, workers: Workers) -> Assembly:
     second, mixed_sites = find_corrections(
         layout, store, measure_errors(layout, store, SAMPLES, workers), False, workers
     )
+    second = _only(second, wanted)
     log.info("Polishing changed %d places, then %d", len(first.start), len(second.start))
 
-    is_mixture = mixed_sites >= np.maximum(MIN_MIXED_SITES, MIXED_RATE * contigs.lengths)
+    is_mixture = accurate & (mixed_sites >= np.maximum(MIN_MIXED_SITES, MIXED_RATE * contigs.lengths))
     polished = replace(edit_assembly(mapped, second), flags=assembly.flags | Flag.MIXTURE * is_mixture)
-    return cut_unbridged(polished, contigs, mappings, scheme, workers)
+    return polished, contigs, mappings

@@ -9,8 +9,8 @@ from hybridasm.mapping.anchored import Blocks, align_laps
 from hybridasm.polish.layout import ReadLayout
 from hybridasm.reads.store import ReadStore
 from hybridasm.runtime.kernel import kernel
-from hybridasm.sequence.alignment import Differences
-from hybridasm.sequence.bases import Codes, Sequences, orient
+from hybridasm.sequence.alignment import SUBSTITUTION, Differences, diagonal_step
+from hybridasm.sequence.bases import UNKNOWN, Codes, Sequences, orient
 
 
 class Pile(NamedTuple):
@@ -27,6 +27,19 @@ class Pile(NamedTuple):
     def aligned_bases(self) -> NDArray[np.float64]:
         """For each piece."""
         return np.bincount(self.blocks.piece, self.blocks.end - self.blocks.start, len(self.classes)).astype(float)
+
+    def coverage(self) -> NDArray[np.int64]:
+        """Of each position."""
+        starts, ends = (
+            np.bincount(side, minlength=len(self.text) + 1) for side in (self.blocks.start, self.blocks.end)
+        )
+        return np.cumsum(starts - ends)[:-1]
+
+    def substitutions(self) -> NDArray[np.int32]:
+        """The reads that have another base than the text, by position, that base and strand."""
+        counts = np.zeros((len(self.text), 4, 2), np.int32)
+        _count_substitutions(self, counts)
+        return counts
 
     def divergence(self) -> NDArray[np.float64]:
         """Each piece's differences per aligned base."""
@@ -63,3 +76,15 @@ def run_level(codes: Codes, levels: NDArray[np.uint8], at: int) -> int:
         right += 1
         level = min(level, levels[right])
     return int(level)
+
+
+@kernel
+def _count_substitutions(pile: Pile, counts: NDArray[np.int32]) -> None:
+    blocks, (positions, operations) = pile.blocks, pile.differences
+    for block in range(len(blocks.piece)):
+        shift, strand = blocks.query_start[block] - blocks.start[block], pile.classes[blocks.piece[block]] & 1
+        for edit in range(blocks.first_difference[block], blocks.end_difference[block]):
+            at = positions[edit]
+            if operations[edit] == SUBSTITUTION and pile.reads.codes[at + shift] != UNKNOWN:
+                counts[at, pile.reads.codes[at + shift], strand] += 1
+            shift += diagonal_step(operations[edit])

@@ -1,5 +1,7 @@
 """Takes the vote from reads of another strain, and from Nanopore reads where HiFi reads agree."""
 
+from typing import Any, TypeVar
+
 import numpy as np
 from numpy.typing import NDArray
 
@@ -14,6 +16,8 @@ DRAFT_STRAIN_SHARE = 1 / 3
 """The contig follows the draft's allele if this share of the reads has it, and the commoner one otherwise."""
 MIXTURE_SHARE = 0.2
 """Of a site's reads: a second allele this common is worth telling the user of."""
+STRAND_BIAS = 3.3
+"""Chi squared. One true site in fourteen exceeds it, and most of those at which a strand miscalls a modified base."""
 MIN_LINKED_SITES = 2
 """At which a read must side with the other strain. At one it may be in error."""
 MAX_SLIP = 2
@@ -26,6 +30,7 @@ FAR_MARGIN = 4
 MIN_HIFI_READS = 2
 """That must agree to decide alone. A single one is weighed with the other reads."""
 
+Count = TypeVar("Count", int, NDArray[np.int64])
 _HIFI = int(Kind.HIFI)
 
 
@@ -80,7 +85,7 @@ def _count_sides(
         if not beyond_slip(length, windows.query_end[minor] - windows.query_start[minor]):
             continue
         own, other = windows.allele[major], windows.allele[minor]
-        if _may_be_strand_error(classes, windows, window, own) or _may_be_strand_error(classes, windows, window, other):
+        if _may_be_strand_error(classes, windows, window, own, other):
             continue
         minor_share[window] = tally.reads[1] / (tally.reads[0] + tally.reads[1])
         if other == windows.draft_allele[window] and minor_share[window] >= DRAFT_STRAIN_SHARE:
@@ -91,14 +96,27 @@ def _count_sides(
 
 
 @kernel
-def _may_be_strand_error(classes: NDArray[np.int64], windows: Windows, window: int, allele: int) -> bool:
-    """Whether only Nanopore reads of one strand show the allele."""
-    shown = 0
+def _may_be_strand_error(classes: NDArray[np.int64], windows: Windows, window: int, one: int, other: int) -> bool:
+    """Whether an allele that no HiFi read shows is on one strand of the Nanopore reads only, or mostly."""
+    reads = forward = ones = forward_ones = in_hifi = 0
     for seen in range(windows.offsets[window], windows.offsets[window + 1]):
-        if windows.allele[seen] == allele:
-            read_class = classes[windows.piece[seen]]
-            shown |= 3 if read_class // 2 == _HIFI else 1 << read_class % 2
-    return shown != 3
+        read_class, is_one = classes[windows.piece[seen]], windows.allele[seen] == one
+        if is_one or windows.allele[seen] == other:
+            in_hifi |= (read_class // 2 == _HIFI) << is_one
+            reads, forward = reads + 1, forward + 1 - read_class % 2
+            ones, forward_ones = ones + is_one, forward_ones + is_one * (1 - read_class % 2)
+    one_sided = not in_hifi & 2 and (forward_ones == 0 or forward_ones == ones)
+    one_sided |= not in_hifi & 1 and (forward == forward_ones or forward - forward_ones == reads - ones)
+    return one_sided or (in_hifi != 3 and _favours_a_strand(reads, forward, ones, forward_ones))
+
+
+def favours_a_strand(reads: Count, forward: Count, carriers: Count, forward_carriers: Count) -> Any:
+    """Whether an allele's share differs between the strands, by a chi-squared test."""
+    excess = 1.0 * forward_carriers * reads - carriers * forward
+    return reads * excess**2 > STRAND_BIAS * carriers * (reads - carriers) * forward * (reads - forward)
+
+
+_favours_a_strand = kernel(inline=True)(favours_a_strand)
 
 
 @kernel

@@ -18,6 +18,9 @@ from hybridasm.kmers.depth import DepthGraph
 from hybridasm.kmers.read_paths import GraphIndex, find_read_paths
 from hybridasm.kmers.routes import PathQueries, find_routes
 from hybridasm.mapping.contig_index import unroll
+from hybridasm.mapping.mappings import Reads
+from hybridasm.polish.dissent import find_divided
+from hybridasm.polish.homopolymers import homopolymer_edits
 from hybridasm.polish.shallow import shallow_variants
 from hybridasm.reads.store import ReadStore
 from hybridasm.runtime.kernel import kernel
@@ -33,6 +36,8 @@ BASES_PER_DIFFERENCE = 6
 MAX_OLD_READS = 1
 """More short reads than this bear the contig out. Against substitutions alone, any does: beside a deeper
 relative, a shallow genome's own alleles are often read only once."""
+MAX_OLD_SHARE = 0.1
+"""Of the reads for a proposal, if the long reads are divided too. So few may be errors."""
 RECURRENCE = 0.01
 """Further reads allowed per read of the proposal: in deep sequence the short reads make the same error."""
 MIN_NEW_READS = 2
@@ -56,8 +61,9 @@ class _Proposals(NamedTuple):
     """For each, a k-mer that only the contig has and one that only the proposal has."""
 
 
-def polish_with_short_reads(assembly: Assembly, kmers: DepthGraph, store: ReadStore, workers: Workers) -> Assembly:
-    graph_index, changed = kmers.index, []
+def polish_with_short_reads(assembly: Assembly, kmers: DepthGraph, reads: Reads, workers: Workers) -> Assembly:
+    graph_index, store, changed = kmers.index, reads.short, []
+    assert store
     other_strain = np.zeros(len(assembly), bool)
     for shortest in SHORTEST_RUNS:
         tasks = batches(assembly.sequences.offsets, BATCH)
@@ -73,13 +79,25 @@ def polish_with_short_reads(assembly: Assembly, kmers: DepthGraph, store: ReadSt
         sound = (old <= MAX_OLD_READS * (indels > 0) + RECURRENCE * new) & (new > 2 * old)
         sound &= (indels > 0) | (new >= MIN_NEW_READS)
 
+        # Where many substitutions suggest another strain, those at which the long reads are divided are no sign of it.
+        doubted = _is_other_strain(assembly, edits.contig[sound], substitutions[sound], indels[sound]) | other_strain
+        outnumbered = (old > 0) & (old <= MAX_OLD_SHARE * new)
+        asked = np.flatnonzero((sound & doubted[edits.contig] | ~sound & outnumbered) & (substitutions > 0))
+        site = edits.start[asked] % assembly.sequences.lengths[edits.contig[asked]]
+        miscalled = asked[find_divided(assembly, edits.contig[asked], site, reads, workers)]
+        substitutions[miscalled], sound[miscalled] = 0, True
         other_strain |= _is_other_strain(assembly, edits.contig[sound], substitutions[sound], indels[sound])
         sound &= ~other_strain[edits.contig] | (substitutions == 0)
         sound &= substitutions <= MAX_SUBSTITUTIONS + STRAIN_RATIO * indels
         changed.append(int(sound.sum()))
         if sound.any():
             assembly = edit_assembly(assembly, edits.take(np.flatnonzero(sound)))
-    edits = _shallow_edits(assembly, other_strain, kmers, store, workers)
+    edits = Edits.join(
+        [
+            homopolymer_edits(assembly.sequences, store, workers),
+            _shallow_edits(assembly, other_strain, kmers, store, workers),
+        ]
+    )
     changed.append(len(edits.start))
     if len(edits.start):
         assembly = edit_assembly(assembly, edits)

@@ -22,7 +22,11 @@ ERROR_RATES = "error_rates.json"
 """In the store's folder: a rate for each stored file."""
 
 MAX_ERROR_RATE = 0.05
-"""Errors per base. Beyond it too few minimizers survive to build a graph."""
+"""Errors per base, of reads that count as accurate. The k-mers of noisy ones say little of single bases."""
+MAX_ASSEMBLED_RATE = 0.16
+"""Beyond it too few minimizers survive to build a graph."""
+WORSE_FACTOR = 2
+"""A noisy file stays out of the graph beside one that is so many times better, whose strains it would merge."""
 MAX_HIFI_ERROR_RATE = 0.02
 """Twice the worst that a HiFi read may have."""
 USUAL_ERROR_RATES = {Kind.HIFI: 0.002, Kind.ONT: 0.02, Kind.CLR: 0.13}
@@ -49,7 +53,7 @@ class ErrorRate(NamedTuple):
 def ingest_usable(files: Sequence[ReadFile], folder: Path, workers: Workers, alone: bool = True) -> ReadStore:
     """Store the files with their error rates.
 
-    Noisy files can only link and fill what others assemble. So if there is nothing else, they are an InputError.
+    The noisiest files can only link and fill what others assemble. So if there is nothing else, they are an InputError.
     """
     rates: list[float] = []
     longest: list[int] = []
@@ -65,20 +69,32 @@ def ingest_usable(files: Sequence[ReadFile], folder: Path, workers: Workers, alo
             )
         errors = estimate_error_rate(sample, kind)
         rates.append(errors.rate)
-        if alone and len(rates) == len(files) and min(rates) > MAX_ERROR_RATE:
+        if alone and len(rates) == len(files) and min(rates) > MAX_ASSEMBLED_RATE:
             raise InputError(
                 f"{name}: its reads have {errors}. Long reads alone can be assembled with up to "
-                f"{MAX_ERROR_RATE:.0%}, which no file meets. Noisier ones, such as Nanopore R9 or PacBio CLR, can be "
-                "used with --pe or --contigs."
+                f"{MAX_ASSEMBLED_RATE:.0%}, which no file meets. Noisier ones can be used with --pe or --contigs."
             )
         if kind is Kind.HIFI and errors.rate > MAX_HIFI_ERROR_RATE:
             raise InputError(f"{name}: its reads have {errors}, too many for HiFi. Give them with --ont or --clr.")
-        use = ", so they only link contigs and fill gaps" if errors.rate > MAX_ERROR_RATE else ""
-        log.info("%s: %s%s", name, errors, use)
+        log.info("%s: %s", name, errors)
 
     store = ingest(files, folder, workers, admit)
     (folder / ERROR_RATES).write_text(json.dumps(rates))
+    for file, rate in zip(store.files, rates, strict=True):
+        if rate > assembled_up_to(rates):
+            log.info("%s: with %.0f%% errors, its reads only link contigs and fill gaps", file.name, 100 * rate)
     return store
+
+
+def assembled_up_to(rates: Sequence[float]) -> float:
+    """The highest error rate of the files that go into the graph and polish."""
+    return min(MAX_ASSEMBLED_RATE, max(MAX_ERROR_RATE, WORSE_FACTOR * min(rates)))
+
+
+def assembled_rate(store: ReadStore) -> float:
+    """That of the worst such file, or 0 if there is none."""
+    rates = stored_error_rates(store)
+    return max((rate for rate in rates if rate <= assembled_up_to(rates)), default=0.0)
 
 
 def stored_error_rates(store: ReadStore) -> list[float]:

@@ -6,6 +6,7 @@ from short_reads import bases, fasta, flipped, mutated, packed, pairs_of, unpack
 
 from hybridasm.assembly import Assembly, Places
 from hybridasm.dbg.assembler import build_graph
+from hybridasm.mapping.mappings import Reads
 from hybridasm.polish.short_reads import polish_with_short_reads
 from hybridasm.reads.short_ingest import ingest_short
 from hybridasm.runtime.workers import Workers
@@ -28,7 +29,7 @@ def polish(tmp_path_factory):
     with Workers(1) as workers:
         store = ingest_short(settings.libraries, folder / "store", workers)
         kmers = build_graph(store, settings, workers).kmers
-        yield lambda assembly: polish_with_short_reads(assembly, kmers, store, workers)
+        yield lambda assembly: polish_with_short_reads(assembly, kmers, Reads(store), workers)
 
 
 def polished(polish, text, circular=False):

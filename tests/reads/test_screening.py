@@ -149,7 +149,7 @@ def test_without_overlaps_qualities_decide_and_then_the_kind():
 @pytest.mark.parametrize(
     ("kind", "reads", "message"),
     [
-        ("ont", reads_of(GENOME, 0.08), r"[678]\.\d% errors.*--pe or --contigs"),
+        ("ont", reads_of(GENOME, 0.2), r"1[6789]\.\d% errors.*up to 16%.*--pe or --contigs"),
         ("hifi", reads_of(GENOME, 0.035), r"3\.\d% errors.*--ont"),
         ("ont", [GENOME[:150]] * 9, "short reads"),
         ("hifi", [GENOME[:150]] * 9, "short reads"),
@@ -168,7 +168,7 @@ def test_an_endless_noisy_pipe_is_refused(tmp_path, monkeypatch):
     def write():
         with suppress(BrokenPipeError), open(pipe, "w") as stream:
             while True:
-                stream.write(f">r\n{decode(with_errors(GENOME, 0.08, rng))}\n")
+                stream.write(f">r\n{decode(with_errors(GENOME, 0.2, rng))}\n")
 
     threading.Thread(target=write, daemon=True).start()
     with pytest.raises(hybridasm.InputError, match="--pe"):

@@ -7,7 +7,7 @@ from numpy.typing import NDArray
 
 from hybridasm.arrays.indexing import add_at
 from hybridasm.arrays.ordering import order_by
-from hybridasm.arrays.ragged import copy_ranges, offsets_of, split_rows
+from hybridasm.arrays.ragged import copy_ranges, offsets_of, owners_of, split_rows
 from hybridasm.mdbg.correction.candidates import (
     InvertedIndex,
     OverlapCandidates,
@@ -17,7 +17,7 @@ from hybridasm.mdbg.correction.candidates import (
 )
 from hybridasm.mdbg.correction.chains import Partner
 from hybridasm.mdbg.correction.chimeras import mark_breaks
-from hybridasm.mdbg.correction.pile import MIN_ANCHORS, OverlapPile, TokenReads, gather, start_pile
+from hybridasm.mdbg.correction.pile import EDGE, MIN_ANCHORS, OverlapPile, TokenReads, gather, start_pile
 from hybridasm.mdbg.correction.sites import SITES_PER_MINIMIZER, Sites, clear_sites
 from hybridasm.mdbg.correction.vote import CandidateSites, vote
 from hybridasm.runtime import memory
@@ -27,6 +27,8 @@ from hybridasm.sequence.minimizers import Sketch
 
 BATCH = 1 << 16
 """Minimizers per task."""
+CORRECTED_SURVIVAL = 0.7
+"""The share of the true minimizers that a very noisy read has after one round."""
 ELECTED = 0.5
 CLOSE_VOTE = 0.17
 """A vote this near to ELECTED may go the other way in the next read's pile."""
@@ -76,6 +78,21 @@ def correct_reads(reads: TokenReads, token_count: int, workers: Workers) -> Corr
     return CorrectedReads(
         Sketch(tokens, positions, offsets_of(sizes)), observed, voted.read[order], voted.counts_in_reads * stable
     )
+
+
+def correct_again(first: CorrectedReads, token_count: int, density: float, workers: Workers) -> CorrectedReads:
+    """Very noisy reads share too few minimizers to find all their partners, until they have been corrected once."""
+    (_, positions, offsets), pieces = first.sketch, len(first.read)
+    starts, ends = (
+        positions.take(offsets[:-1], mode="clip").astype(np.int64) - EDGE,
+        positions[offsets[1:] - 1].astype(np.int64) + EDGE,
+    )
+    filled = np.diff(offsets) > 0
+    reads = TokenReads(first.sketch, starts * filled, ends * filled, np.full(pieces, CORRECTED_SURVIVAL), density)
+    second = correct_reads(reads, token_count, workers)
+    exact = (owners_of(offsets) << 32 | positions)[first.observed]
+    own = second.read[owners_of(second.sketch.offsets)] << 32 | second.sketch.positions
+    return second._replace(observed=second.observed & np.isin(own, exact), read=first.read[second.read])
 
 
 def _vote_on_reads(reads: TokenReads, token_count: int, workers: Workers) -> tuple[CorrectedReads, NDArray[np.int32]]:
