@@ -27,7 +27,7 @@ ACCURATE_SCHEME = Scheme(21, 0.02)
 
 
 class Reads(NamedTuple):
-    """All that a run has. The sketch is of the long reads that are accurate."""
+    """All that a run has. The sketch is of the long reads that go into the graph."""
 
     short: ReadStore | None
     long: ReadStore | None = None

@@ -11,6 +11,7 @@ from hybridasm.edits.replace import Edits, apply_edits, edit_assembly
 from hybridasm.mapping.long_reads import NEAR_TIE, LongMappings, map_with_secondaries
 from hybridasm.mapping.mappings import Mappings, Reads
 from hybridasm.mapping.multi_mappers import resolve_multi_mappers
+from hybridasm.mapping.spans import Spans, on_axis
 from hybridasm.polish.corrections import find_corrections
 from hybridasm.polish.error_model import measure_errors
 from hybridasm.polish.layout import lay_out
@@ -26,6 +27,8 @@ SETTLED, MAX_ROUGH_ROUNDS = 0.005, 4
 """Edits per base with which such rounds end."""
 MIN_PLAIN_ERRORS, PLAIN_RATE = 3, 1e-4
 """In a given contig, and per base: the places at which nearly all reads differ, if it is to be polished."""
+GAP_MARGIN = 200
+"""Bases beside a given gap. If its size is wrong, alignments scatter the difference over them."""
 DRAFT_SECONDARY_SHARE = 0.35
 """On the draft a read's true place can match this few of the minimizers that its best does, if a poor read spelt it."""
 DRAFT_SAMPLES = 8
@@ -44,15 +47,16 @@ def polish(assembly: Assembly, reads: Reads, workers: Workers) -> Assembly:
         return assembly
     assert reads.long and reads.scheme
     if assembled_rate(reads.long) > MAX_RAW_DRAFT:
-        assembly, _ = _by_majority(assembly, np.ones(len(assembly), bool), reads, workers)
-    return cut_unbridged(*_by_likelihood(assembly, np.ones(len(assembly), bool), reads, workers), reads.scheme, workers)
+        assembly, _ = _by_majority(assembly, False, reads, workers)
+    return cut_unbridged(*_by_likelihood(assembly, None, reads, workers), reads.scheme, workers)
 
 
 def polish_given(assembly: Assembly, reads: Reads, workers: Workers) -> Assembly:
     """Only the contigs with plain errors. Others may be more accurate than these reads can make them."""
     if not (len(assembly) and reads.sketch and len(reads.sketch.keys)):
         return assembly
-    assembly, rough = _by_majority(assembly, None, reads, workers)
+    assembly, rough = _by_majority(assembly, True, reads, workers)
+    assert rough is not None
     log.info("The long reads show errors in %s of %s given contigs", f"{rough.sum():,}", f"{len(rough):,}")
     return _by_likelihood(assembly, rough, reads, workers)[0].unmapped() if rough.any() else assembly
 
@@ -65,31 +69,41 @@ def _map(assembly: Assembly, reads: Reads, workers: Workers, secondary_share: fl
     )
 
 
-def _only(edits: Edits, wanted: NDArray[np.bool_]) -> Edits:
-    return edits.take(np.flatnonzero(wanted[edits.contig]))
+def _allowed(edits: Edits, contigs: Sequences, rough: NDArray[np.bool_] | None) -> Edits:
+    """All on a draft, which has no `rough`. Of given contigs only the rough ones change, and their gaps stay."""
+    if rough is None:
+        return edits
+    edits = _away_from_gaps(edits, contigs)
+    return edits.take(np.flatnonzero(rough[edits.contig]))
+
+
+def _away_from_gaps(edits: Edits, contigs: Sequences) -> Edits:
+    low, high = on_axis(edits.contig, edits.start - GAP_MARGIN), on_axis(edits.contig, edits.end + GAP_MARGIN)
+    return edits.take(np.flatnonzero(~Spans.gaps(contigs).touch(low, high)))
 
 
 def _by_majority(
-    assembly: Assembly, wanted: NDArray[np.bool_] | None, reads: Reads, workers: Workers
-) -> tuple[Assembly, NDArray[np.bool_]]:
-    """Until little changes. Without `wanted`, the first round finds the contigs that need it."""
+    assembly: Assembly, is_given: bool, reads: Reads, workers: Workers
+) -> tuple[Assembly, NDArray[np.bool_] | None]:
+    """Until little changes. Of given contigs, the first round finds the rough ones."""
     assert reads.long
+    rough = None
     for _ in range(MAX_ROUGH_ROUNDS):
         lengths, mappings = assembly.sequences.lengths, _map(assembly, reads, workers, DRAFT_SECONDARY_SHARE)
         layout = lay_out(assembly.sequences, assembly.closed, mappings, reads.long.kinds)
         edits, clear = find_majority(layout, reads.long, workers)
-        if wanted is None:
-            wanted = np.bincount(clear, minlength=len(lengths)) >= np.maximum(MIN_PLAIN_ERRORS, PLAIN_RATE * lengths)
-        edits = _only(edits, wanted)
+        if is_given and rough is None:
+            errors = np.bincount(_away_from_gaps(clear, assembly.sequences).contig, minlength=len(lengths))
+            rough = errors >= np.maximum(MIN_PLAIN_ERRORS, PLAIN_RATE * lengths)
+        edits = _allowed(edits, assembly.sequences, rough)
         assembly = replace(assembly, sequences=apply_edits(assembly.sequences, edits))
-        if len(edits.start) <= SETTLED * lengths[wanted].sum():
+        if len(edits.start) <= SETTLED * (lengths if rough is None else lengths[rough]).sum():
             break
-    assert wanted is not None
-    return assembly, wanted
+    return assembly, rough
 
 
 def _by_likelihood(
-    assembly: Assembly, wanted: NDArray[np.bool_], reads: Reads, workers: Workers
+    assembly: Assembly, rough: NDArray[np.bool_] | None, reads: Reads, workers: Workers
 ) -> tuple[Assembly, Sequences, LongMappings]:
     """With the contigs before their last edits, and the reads' mappings to those.
 
@@ -101,7 +115,7 @@ def _by_likelihood(
     accurate = assembled_rate(store) <= MAX_ERROR_RATE
     layout = lay_out(assembly.sequences, circular, _map(assembly, reads, workers, DRAFT_SECONDARY_SHARE), store.kinds)
     model = measure_errors(layout, store, DRAFT_SAMPLES, workers)
-    first = _only(find_corrections(layout, store, model, accurate, workers).edits, wanted)
+    first = _allowed(find_corrections(layout, store, model, accurate, workers).edits, assembly.sequences, rough)
     contigs = apply_edits(assembly.sequences, first)
 
     mappings = _map(replace(assembly, sequences=contigs), reads, workers)
@@ -113,7 +127,7 @@ def _by_likelihood(
     second, mixed_sites = find_corrections(
         layout, store, measure_errors(layout, store, SAMPLES, workers), False, workers
     )
-    second = _only(second, wanted)
+    second = _allowed(second, contigs, rough)
     log.info("Polishing changed %d places, then %d", len(first.start), len(second.start))
 
     is_mixture = accurate & (mixed_sites >= np.maximum(MIN_MIXED_SITES, MIXED_RATE * contigs.lengths))

@@ -30,14 +30,14 @@ _DROPPED, _BEFORE, _COLUMNS = 4, 5, 9
 
 class Majority(NamedTuple):
     edits: Edits
-    clear: NDArray[np.int64]
-    """The contig of each edit that nearly all of many reads ask for."""
+    clear: Edits
+    """Those that nearly all of many reads ask for."""
 
 
 def find_majority(layout: ReadLayout, store: ReadStore, workers: Workers) -> Majority:
     starts = range(0, len(layout.text.codes), PARTITION)
     parts = list(workers.spread(_decide_partition, starts, layout, store, label="Polishing"))
-    return Majority(Edits.join(part.edits for part in parts), np.concatenate([part.clear for part in parts]))
+    return Majority(Edits.join(part.edits for part in parts), Edits.join(part.clear for part in parts))
 
 
 def _decide_partition(start: int, layout: ReadLayout, store: ReadStore) -> Majority:
@@ -63,7 +63,7 @@ def _decide_partition(start: int, layout: ReadLayout, store: ReadStore) -> Major
     edits, differs = Edits(0 * at, at + origin, at + origin + 1, bases), kept[:, 0] | (base != pile.text[at])
     clear = differs & (np.maximum(changed, inserted) >= np.maximum(CLEAR_READS, CLEAR_SHARE * depth))
     own, sure = (on_contigs(edits.take(np.flatnonzero(rows)), layout, start) for rows in (differs, clear))
-    return Majority(own, sure.contig)
+    return Majority(own, sure)
 
 
 @kernel

@@ -61,6 +61,18 @@ def test_reads_that_shorten_homopolymers_leave_an_accurate_draft_alone(tmp_path)
     assert wrong_words(contig) == 0
 
 
+@pytest.mark.parametrize(("read_errors", "draft_errors"), [(0.01, 0), (0.01, 0.01), (0.09, 0.01)])
+def test_the_gaps_of_a_given_scaffold_stay_and_are_not_errors(tmp_path, read_errors, draft_errors):
+    genome, gaps = GENOME[:20_000], [(1, 1), (10, 10), (100, 100), (101, 20), (30, 150), (20, 90), (40, 200)]
+    draft = with_errors(genome, draft_errors, np.random.default_rng(2)) if draft_errors else genome
+    for at, (size, lost) in zip(range(16_000, 0, -2000), gaps, strict=False):
+        draft = draft[:at] + "N" * size + draft[at + lost :]
+    (contig,) = run(tmp_path, long_reads(read_errors, 20, genome=genome), draft=draft)
+    assert sorted(map(len, re.findall("N+", contig["bases"]))) == sorted(size for size, _ in gaps)
+    assert f"errors in {int(draft_errors > 0)} of 1" in (tmp_path / "out" / "hybridasm.log").read_text()
+    assert wrong_words(contig, genome) < 0.15
+
+
 def miscalling(motif, own_strand, other_strand):
     """The motif's second base is read as G, and its complement as C."""
 
