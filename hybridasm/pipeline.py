@@ -48,7 +48,8 @@ def make_scaffolds(sample: Sample, contigs: Assembly) -> Assembly:
     scaffolds = sample.measure(set_aside_lineages(scaffolds, sample.workers))
     scaffolds = sample.measure(cut_species_joins(scaffolds, sample.workers))
     if not sample.settings.scaffolds.no_species_filter:
-        scaffolds = sample.measure(infer_joins(scaffolds, sample.reads.long, sample.workers))
+        threshold = sample.settings.scaffolds.species_threshold
+        scaffolds = sample.measure(infer_joins(scaffolds, sample.reads.long, sample.workers, threshold))
     return flag_thin_joins(sample.open_linear(scaffolds))
 
 

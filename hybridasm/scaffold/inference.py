@@ -17,6 +17,7 @@ from hybridasm.assembly import Assembly, Candidates, Flag, Places, Verdict
 from hybridasm.mapping.spans import on_axis
 from hybridasm.reads.store import ReadStore
 from hybridasm.runtime.workers import Workers
+from hybridasm.scaffold.bins import chain_bins
 from hybridasm.scaffold.building import build_scaffolds
 from hybridasm.scaffold.entries import TAIL, Entries, find_entries
 from hybridasm.scaffold.gaps.gaps import Fills, Gaps
@@ -65,7 +66,10 @@ class _Passages(NamedTuple):
         return _Passages(self.one.where(rows), self.other.where(rows), *(column[rows] for column in self[2:]))
 
 
-def infer_joins(assembly: Assembly, store: ReadStore | None, workers: Workers) -> Assembly:
+def infer_joins(
+    assembly: Assembly, store: ReadStore | None, workers: Workers, threshold: float | None = None
+) -> Assembly:
+    """A user's `threshold` for the species test can only forbid more."""
     lengths, reads = assembly.sequences.lengths, assembly.summary.long
     if not (store and reads):
         return assembly
@@ -83,10 +87,11 @@ def infer_joins(assembly: Assembly, store: ReadStore | None, workers: Workers) -
         return assembly
     test = SpeciesTest.learn(assembly.sequences, assembly.summary.coverage, workers)
     figures = _compare(test, _flanks(ways.one.end, lengths), _flanks(ways.other.end, lengths), workers)
-    chosen = np.flatnonzero(usable & _stands_alone(ways, figures.chance))
+    chosen = np.flatnonzero(usable & _stands_alone(ways, figures.chance) & ~figures.rejected(threshold or 0))
     chosen = chosen[_is_guest(ways.where(chosen), figures.chance[chosen], assembly, test, workers)]
     chosen = chosen[order_by(~ways.direct[chosen], -(ways.one.matched_share + ways.other.matched_share)[chosen])]
     chosen = chosen[np.unique(ways.one.end[chosen], return_index=True)[1]]
+    chosen = chosen[~chain_bins(ways.one.end[chosen] >> 1, ways.other.end[chosen] >> 1, assembly.bins)]
     if not len(chosen):
         return assembly
     log.info("Coverage and composition show the way through a repeat at %d places", len(chosen))

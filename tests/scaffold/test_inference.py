@@ -1,13 +1,16 @@
 """Joins through an element that no read spans."""
 
+from dataclasses import replace
+
 import numpy as np
 import pytest
 from communities import flipped, mutate, random_genome
 from read_files import fastq, store_of
 from threads import WORKERS
 
-from hybridasm.assembly import Assembly, Flag, Verdict
+from hybridasm.assembly import NO_BIN, Assembly, Flag, Verdict
 from hybridasm.mapping.mappings import Reads
+from hybridasm.scaffold.bins import chain_bins
 from hybridasm.scaffold.inference import infer_joins
 from hybridasm.sequence.bases import Sequences, decode, encode
 
@@ -18,7 +21,7 @@ def with_gc(gc, seed):
     return "".join(np.random.default_rng(seed).choice(list("ACGT"), 2 * SIDE, p=np.array([1 - gc, gc, gc, 1 - gc]) / 2))
 
 
-def inferred(folder, genomes, contigs, closed=()):
+def inferred(folder, genomes, contigs, closed=(), bins=None, threshold=None):
     """Each genome is a text and its coverage."""
     rng = np.random.default_rng(1)
     reads = [
@@ -28,7 +31,8 @@ def inferred(folder, genomes, contigs, closed=()):
     ]
     store = store_of(folder, fastq([(flipped(read) if n % 2 else read, "I" * READ) for n, read in enumerate(reads)]))
     given = Assembly.of(Sequences.of([encode(text) for text in contigs]), np.isin(np.arange(len(contigs)), closed))
-    joined = infer_joins(given.mapped(Reads(None, store), WORKERS), store, WORKERS)
+    given = replace(given, bins=np.array(bins)) if bins else given
+    joined = infer_joins(given.mapped(Reads(None, store), WORKERS), store, WORKERS, threshold)
     return joined, [decode(joined.sequences.take(np.array([row])).codes) for row in range(len(joined))]
 
 
@@ -68,6 +72,23 @@ def test_two_open_genomes_are_closed_only_if_they_can_be_told_apart(tmp_path, si
         assert all(any(is_circle_of(text, genome + element) for text in texts) for genome in genomes)
     else:
         assert texts == contigs and not joined.closed.any()
+
+
+@pytest.mark.parametrize(
+    ("bins", "threshold", "left"),
+    [([0, 0, 1], None, 2), ([0, NO_BIN, 1], None, 2), ([0, 2, 1], None, 3), (None, 0.99, 3)],
+)
+def test_the_users_bins_and_species_threshold_forbid_a_join(tmp_path, bins, threshold, left):
+    element, guest, host = decode(random_genome(45_000, 9)), with_gc(0.35, 1), with_gc(0.6, 2)
+    host = host[:SIDE] + element + host[SIDE:]
+    contigs = [guest[SIDE:] + element[:6000], element[-6000:] + guest[:SIDE], host]
+    joined, _ = inferred(tmp_path, [(guest + element, 14), (host, 30)], contigs, [2], bins, threshold)
+    assert len(joined) == left
+
+
+def test_two_bins_are_not_joined_by_way_of_a_contig_without_one():
+    bins = np.array([0, NO_BIN, 1, 1, NO_BIN])
+    assert chain_bins(np.array([0, 1, 3]), np.array([1, 2, 4]), bins).tolist() == [True, True, False]
 
 
 def test_an_induced_prophage_leaves_a_closed_chromosome_and_a_phage(tmp_path):
