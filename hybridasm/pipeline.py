@@ -58,13 +58,12 @@ def make_genomes(sample: Sample, scaffolds: Assembly, other_samples: Reads) -> G
     assembly, depths = sample.depths(scaffolds, other_samples)
     if not settings.bins:
         assembly = replace(assembly, bins=bin_contigs(assembly, depths, settings.binning.min_bin_size, workers))
-    assembly, depths = sample.depths(sample.open_linear(join_within_bins(sample, assembly)), other_samples)
+    assembly, depths = sample.depths(join_within_bins(sample, assembly), other_samples)
     return gather_genomes(sample.flag_mixtures(assembly), depths, settings.binning, bool(settings.bins), workers)
 
 
 def join_within_bins(sample: Sample, binned: Assembly) -> Assembly:
     if sample.settings.binning.no_rescaffold:
         return binned
-    return sample.finish(
-        scaffold_in_bins(sample.measure(binned), sample.kmers, sample.settings.scaffolds, sample.workers)
-    )
+    joined = scaffold_in_bins(sample.measure(binned), sample.kmers, sample.settings.scaffolds, sample.workers)
+    return sample.open_linear(sample.finish(joined))

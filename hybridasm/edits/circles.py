@@ -30,6 +30,8 @@ SHARE_OF_SHORT = 0.25
 """A short read or a small circle cannot give so much, and must give this share of its length, or the first number."""
 MIN_SHARED_READS = 0.05
 """Of a circle's long reads, the share that must be multi-mappers for other contigs to be worth searching for it."""
+SHALLOW = 8
+"""Reads. With fewer, a loop between two copies of a repeat may show no sign of the rest of its genome."""
 MIN_LEAVING = 2
 LEAVING_SHARE = 0.02
 """A small circle is a repeat if so many fragments, and this share of its depth, go to one other contig."""
@@ -53,7 +55,8 @@ def judge_circles(assembly: Assembly, workers: Workers) -> Assembly:
     proven &= (lengths > SMALL_CIRCLE) | (by_long_reads > 0) | (join_reads >= MIN_JOIN_PAIRS)
     if rows:
         by_pairs = join_reads - by_long_reads >= MIN_JOIN_READS
-        proven[find_uncrossed(rows, lengths, proven & ~by_pairs & (lengths <= SMALL_CIRCLE))] = False
+        doubtful = lengths <= np.where(summary.depth < SHALLOW, MAX_LOOP, SMALL_CIRCLE)
+        proven[find_uncrossed(rows, lengths, proven & ~by_pairs & doubtful)] = False
     proven[unknown_runs(assembly.sequences)[0]] = False
     proven[find_loops(assembly, proven)] = False
     proven[_clipped_at_join(assembly)] = False

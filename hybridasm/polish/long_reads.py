@@ -131,5 +131,6 @@ def _by_likelihood(
     log.info("Polishing changed %d places, then %d", len(first.start), len(second.start))
 
     is_mixture = accurate & (mixed_sites >= np.maximum(MIN_MIXED_SITES, MIXED_RATE * contigs.lengths))
+    is_mixture &= True if rough is None else rough
     polished = replace(edit_assembly(mapped, second), flags=assembly.flags | Flag.MIXTURE * is_mixture)
     return polished, contigs, mappings

@@ -44,6 +44,8 @@ OWN_READS = 0.4
 """Of a genome's coverage: what a host's copy must have beyond the host's own, if the genome's reads lie there."""
 MIN_PHAGE, INDUCED = 20_000, 2.0
 """Bases, and times the chromosome's coverage. A lesser circle between its ends may be a tandem duplication."""
+ELEMENT_DEPTH = 0.75
+"""Of a genome's coverage: the least that an element's own contig has, if the ends hold much of it too."""
 SLACK = 500
 """Bases by which two ends may disagree on their overlap."""
 
@@ -121,7 +123,10 @@ def _passages(entries: Entries, assembly: Assembly) -> _Passages:
     one, other, span, direct, usable = np.hstack([through, [into, into, 0 * into, 1 + 0 * into, mutual]])
     partners = entries.where(other)._replace(end=np.where(direct, entries.host[other] ^ 1, entries.end[other]))
     ways = _Passages(entries.where(one), partners, span, direct == 1, (usable == 1) & (entries.end[one] < partners.end))
-    elements = ways.one.host[~ways.direct & ~_has_flank(ways, assembly)] >> 1
+    # The ends of the element's own contig are no rivals. But they lead through the stretches between its copies too.
+    host, guest, sizes = ways.one.host >> 1, ways.one.end >> 1, assembly.sequences.lengths
+    is_repeat = (sizes[host] < sizes[guest]) & (assembly.depth[host] >= ELEMENT_DEPTH * assembly.depth[guest])
+    elements = host[~ways.direct & ~_has_flank(ways, assembly) & is_repeat]
     return ways.where(
         (ways.one.end != ways.other.end) & ~np.isin([ways.one.end >> 1, ways.other.end >> 1], elements).any(0)
     )

@@ -20,3 +20,14 @@ def test_a_circle_needs_a_long_read_across_what_it_shares(tmp_path, is_plasmid):
     hybridasm.evaluate(tmp_path / "out", assembly=tmp_path / "given.fa", threads=1, **reads)
     row = (tmp_path / "out" / "assembly.tsv").read_text().splitlines()[1].split("\t")
     assert (row[0], row[4]) == ("loop", "yes" if is_plasmid else "possible")
+
+
+@pytest.mark.parametrize(("step", "verdict"), [(1500, "possible"), (500, "yes")])
+def test_a_shallow_circle_needs_every_place_well_crossed(tmp_path, step, verdict):
+    """The reads hold the middle together by a kilobase only, as they would a repeat that none spans."""
+    around = LOOP[60_000:] + LOOP[:61_000]
+    reads = [around[max(start, 0) : start + 9000] for start in range(-6000, len(around) - 3000, step)]
+    (tmp_path / "long.fa").write_text(fasta(reads))
+    (tmp_path / "given.fa").write_text(f">loop circular=yes\n{LOOP}\n")
+    hybridasm.evaluate(tmp_path / "out", assembly=tmp_path / "given.fa", hifi=tmp_path / "long.fa", threads=1)
+    assert (tmp_path / "out" / "assembly.tsv").read_text().splitlines()[1].split("\t")[4] == verdict

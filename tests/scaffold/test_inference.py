@@ -98,6 +98,14 @@ def test_an_induced_prophage_leaves_a_closed_chromosome_and_a_phage(tmp_path):
     assert joined.closed.all() and is_circle_of(texts[0], genome + phage) and texts[1] == contigs[1]
 
 
+@pytest.mark.parametrize("between", [15_000, 60_000])
+def test_one_loop_of_a_genome_with_two_copies_is_not_closed(tmp_path, between):
+    repeat, genome = decode(random_genome(35_000, 9)), with_gc(0.4, 1)
+    contigs = [genome[between:], genome[:between], repeat]
+    joined, texts = inferred(tmp_path, [(contigs[0] + repeat + contigs[1] + repeat, 20)], contigs)
+    assert texts == contigs and not joined.closed.any()
+
+
 def test_a_gap_is_not_filled_from_a_sister_strain(tmp_path):
     sister = with_gc(0.4, 1)
     strain = decode(mutate(encode(sister), 0.005, 2))
