@@ -14,7 +14,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from hybridasm.arrays.ordering import order_by
-from hybridasm.arrays.ragged import owners_of, runs_of
+from hybridasm.arrays.ragged import offsets_of, owners_of, runs_of
 from hybridasm.assembly import Assembly, Flag
 from hybridasm.edits.cut import cut_at
 from hybridasm.mapping.mappings import ACCURATE_SCHEME
@@ -25,14 +25,18 @@ from hybridasm.sequence.loci import locus_of
 from hybridasm.sequence.minimizers import sketch_contigs
 from hybridasm.sequence.repeats import LONGEST_COMMON_REPEAT, LONGEST_REPEAT_CONTIG
 
-MAX_HOLE = 40
-"""Minimizers, or about 2.5 kb: an insertion sequence that one lineage has."""
+MAX_HOLE = 80
+"""Minimizers, or about 5 kb: an insertion sequence that one lineage has, amid many variable sites."""
 END = 1500
 """Bases at an end, which few reads spell."""
 OVERHANG_SHARE, MAX_OVERHANG = 0.2, 10_000
 """Of a long stretch, and bases: its lineage may go on into an island, at which the contig ends."""
 MIN_HELD = 0.3
 """Of a stretch's minimizers: about 96% identity."""
+MIN_AT_END = 10
+"""Of a stretch's minimizers, those that lie near the other contig's end if the two overlap."""
+MAX_ISLAND = 100_000
+"""Bases."""
 MIN_TURN = 300_000
 """Bases after which a chromosome may run on into its own start."""
 LONGEST_ALTERNATE = 300_000
@@ -73,11 +77,14 @@ def _held_ends(assembly: Assembly, workers: Workers) -> NDArray[np.int64]:
     start, end = np.where(at_start, 0, start), np.where(at_end, lengths[contig], end)
     long_end = (at_start | at_end) & is_mixture[contig] & (end - start > LONGEST_COMMON_REPEAT)
     # An end that runs into the middle of another contig may be a second species' copy of a mobile element.
-    inner = best[loci[np.where(at_start, last, first)]]
-    place, holder = inner & (1 << 33) - 1, np.argsort(rank)[inner >> 33]
-    dovetails = np.minimum(place, lengths[holder] - place) <= MAX_OVERHANG
+    place, holder = best[loci[held]] & (1 << 33) - 1, np.argsort(rank)[best[loci[held]] >> 33]
+    near_an_end = offsets_of(np.minimum(place, lengths[holder] - place) <= MAX_OVERHANG)
+    dovetails = near_an_end[np.searchsorted(held, last) + 1] - near_an_end[np.searchsorted(held, first)] >= MIN_AT_END
     own = lengths - np.bincount(contig, (end - start) * (share >= MIN_HELD), len(lengths))
     long_end &= dovetails | (own[contig] <= LONGEST_REPEAT_CONTIG)
+    # A chromosome that has run on into its own start may then leave it for an island, which stays as a contig.
+    turned = dovetails & (holder[np.searchsorted(held, last)] == contig) & (lengths[contig] - end <= MAX_ISLAND)
+    long_end |= turned & (end - start > 2 * LONGEST_COMMON_REPEAT)
     whole = at_start & at_end & (2 * (last + 1 - first) > np.diff(sketch.offsets)[contig])
     return np.array([contig, start, end])[
         :, (whole | long_end) & (share >= MIN_HELD) & (end - start <= LONGEST_ALTERNATE)

@@ -148,6 +148,7 @@ def _at_tandems(
     alone = np.isin(host, ways.one.host[~ways.direct & ~_has_flank(ways, assembly)] >> 1) | assembly.closed[host]
     distinct = distinct_rows(host, entries.end)[0]
     guests = np.bincount(host[distinct], (entries.end >> 1 != host)[distinct], len(lengths))
+    alone &= coverage[host] >= ELEMENT_DEPTH * coverage[entries.end >> 1]
     return entries.end[alone & (lengths[host] <= MAX_ELEMENT) & ~is_phage & (guests[host] <= 2)]
 
 

@@ -53,7 +53,19 @@ def test_an_alternate_is_written_with_its_place_also_from_a_later_part():
     assert list(map(int, header.split(":")[1].split("-"))) == pytest.approx([80_001, 120_000], abs=5)
 
 
+def test_an_overlap_that_ends_in_a_repeat_is_set_aside_too():
+    first = np.append(GENOME[:120_000], GENOME[50_000:51_300])
+    second = np.concatenate([OTHER[90_000:120_000], GENOME[50_000:51_300], OTHER[120_000:]])
+    assert set_aside([first, second], [1, 1]).alternates.lengths.tolist() == pytest.approx([31_300], abs=500)
+
+
 def test_a_chromosome_that_runs_on_into_its_own_start_loses_the_overlap():
     genome = random_genome(400_000, 6)
     result = set_aside([np.append(genome, mutate(genome[:30_000], 0.01, 7))], [1])
     assert result.sequences.lengths.tolist() == pytest.approx([400_000], abs=500)
+
+
+def test_an_island_beyond_that_overlap_becomes_a_contig():
+    genome = random_genome(400_000, 6)
+    result = set_aside([np.concatenate([genome, mutate(genome[:30_000], 0.01, 7), random_genome(40_000, 8)])], [1])
+    assert result.sequences.lengths.tolist() == pytest.approx([400_000, 40_000], abs=500)
