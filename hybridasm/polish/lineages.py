@@ -25,8 +25,10 @@ from hybridasm.sequence.loci import locus_of
 from hybridasm.sequence.minimizers import sketch_contigs
 from hybridasm.sequence.repeats import LONGEST_COMMON_REPEAT, LONGEST_REPEAT_CONTIG
 
-MAX_HOLE = 80
-"""Minimizers, or about 5 kb: an insertion sequence that one lineage has, amid many variable sites."""
+MAX_HOLE = 40
+"""Minimizers, or about 2.5 kb: an insertion sequence that one lineage has."""
+FIRM_RUN, FIRM_HOLE = 50, 120
+"""Shared minimizers of a run that is more than such a repeat, and the longer hole that may part two of those."""
 END = 1500
 """Bases at an end, which few reads spell."""
 OVERHANG_SHARE, MAX_OVERHANG = 0.2, 10_000
@@ -70,6 +72,9 @@ def _held_ends(assembly: Assembly, workers: Workers) -> NDArray[np.int64]:
     held = np.flatnonzero((best[loci] < order - MIN_TURN) & ~assembly.closed[owners])
 
     contig, first, last = runs_of(sketch.offsets, held, MAX_HOLE)
+    sizes = np.searchsorted(held, last) + 1 - np.searchsorted(held, first)
+    held = held[np.repeat((sizes >= FIRM_RUN) | ~np.isin(contig, contig[sizes >= FIRM_RUN]), sizes)]
+    contig, first, last = runs_of(sketch.offsets, held, FIRM_HOLE)
     share = (np.searchsorted(held, last) + 1 - np.searchsorted(held, first)) / (last + 1 - first)
     start, end = sketch.positions[first].astype(np.int64), sketch.positions[last].astype(np.int64)
     overhang = np.clip(OVERHANG_SHARE * (end - start), END, MAX_OVERHANG)
