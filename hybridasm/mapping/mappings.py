@@ -13,7 +13,7 @@ from hybridasm.mapping.lift import Lift
 from hybridasm.mapping.long_reads import LongMappings, map_reads, map_stored
 from hybridasm.mapping.short_reads import ShortMappings
 from hybridasm.mapping.summary import MappingSummary, summarise
-from hybridasm.reads.screening import MAX_ERROR_RATE, stored_error_rates
+from hybridasm.reads.screening import MAX_ERROR_RATE, read_error_rates
 from hybridasm.reads.store import ReadStore
 from hybridasm.reads.trimming.adapters import UsableStretches
 from hybridasm.runtime.workers import Workers
@@ -92,7 +92,7 @@ def _map_the_rest(
     assert reads.long
     store, parts = reads.long, [carried] if carried else []
     rest = np.delete(np.arange(len(store)), carried.read if carried else [])
-    noisy = np.repeat(stored_error_rates(store), [file.end - file.first for file in store.files])[rest] > MAX_ERROR_RATE
+    noisy = read_error_rates(store)[rest] > MAX_ERROR_RATE
     accurate = rest[~noisy]
     if reads.sketch and reads.scheme and len(reads.sketch.keys):
         starts, ends = (side[accurate] for side in reads.usable)

@@ -9,7 +9,7 @@ from numpy.typing import NDArray
 from hybridasm.arrays.ordering import n50_of
 from hybridasm.arrays.ragged import batches, offsets_of, ranges
 from hybridasm.mdbg.fold_backs import cut_fold_backs
-from hybridasm.reads.screening import assembled_up_to, stored_error_rates
+from hybridasm.reads.screening import assembled_up_to, read_error_rates, stored_error_rates
 from hybridasm.reads.store import ReadStore, StoredFile
 from hybridasm.reads.trimming.adapters import UsableStretches, adapter_free
 from hybridasm.reads.trimming.complexity import low_complexity
@@ -58,7 +58,7 @@ class SketchedReads(NamedTuple):
 
 def sketch_reads(store: ReadStore, settings: MinimizerSettings, workers: Workers) -> SketchedReads:
     """Trim adapters, drop low-complexity reads, sketch the rest and cut fold-backs. Files that only link stay empty."""
-    error_rates = np.repeat(stored_error_rates(store), [file.end - file.first for file in store.files])
+    error_rates = read_error_rates(store)
     usable = error_rates <= assembled_up_to(stored_error_rates(store))
     scheme = choose_scheme(error_rates[usable].max(initial=0), store.lengths[usable | ~usable.any()], settings)
     unlisted = [_learn_adapters(store, file) if usable[file.first : file.end].any() else [] for file in store.files]

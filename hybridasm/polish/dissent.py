@@ -9,7 +9,7 @@ from numpy.typing import NDArray
 from hybridasm.arrays.ragged import ranges
 from hybridasm.assembly import Assembly
 from hybridasm.mapping.mappings import Reads
-from hybridasm.polish.layout import MARGIN, ReadLayout, lay_out
+from hybridasm.polish.layout import MARGIN, ReadLayout, lay_out_impartially
 from hybridasm.polish.pileup import pile_up
 from hybridasm.reads.store import ReadStore
 from hybridasm.runtime.workers import Workers
@@ -31,9 +31,7 @@ def find_divided(
     mappings = assembly.unmapped().mapped(reads._replace(short=None), workers).mappings
     assert mappings and mappings.long
     rows = mappings.long.where(np.isin(mappings.long.contig, contig) & ~mappings.long.ambiguous)
-    # The layout prefers the reads that match best, which would hide the others.
-    rows = rows._replace(matched_share=np.ones(len(rows.read)))
-    layout = lay_out(assembly.sequences, assembly.closed, rows, reads.long.kinds)
+    layout = lay_out_impartially(assembly, rows, reads.long)
     places = layout.text.offsets[contig] + layout.margins[contig] + sites
     places, of_site = np.unique(places, return_inverse=True)
     parts = np.split(places, np.flatnonzero(np.diff(places // STRETCH)) + 1)

@@ -5,11 +5,11 @@ from numpy.typing import NDArray
 
 from hybridasm.arrays.ragged import elements_of, owners_at
 from hybridasm.assembly import Assembly
-from hybridasm.polish.layout import MARGIN, ReadLayout, lay_out
+from hybridasm.polish.layout import MARGIN, ReadLayout, lay_out_impartially
 from hybridasm.polish.pileup import Pile, pile_up
 from hybridasm.polish.read_filters import MIN_STRAIN_READS, MIXTURE_SHARE, favours_a_strand
 from hybridasm.reads.kinds import Kind
-from hybridasm.reads.screening import MAX_ERROR_RATE, stored_error_rates
+from hybridasm.reads.screening import MAX_ERROR_RATE, read_error_rates
 from hybridasm.reads.store import ReadStore
 from hybridasm.runtime.workers import Workers
 from hybridasm.sequence.bases import UNKNOWN
@@ -42,13 +42,11 @@ def long_read_diversity(
     """Variable sites per kb of the wanted contigs, from the accurate reads, which must be mapped."""
     assert assembly.mappings and assembly.mappings.long
     rows, wanted = assembly.mappings.long, wanted & (assembly.depth >= MIN_JUDGED_SHARE * MIN_COVERAGE)
-    error_rates = np.repeat(stored_error_rates(store), [file.end - file.first for file in store.files])
+    error_rates = read_error_rates(store)
     rows = rows.where(wanted[rows.contig] & ~rows.ambiguous & (error_rates[rows.read] <= MAX_ERROR_RATE))
     counts = np.zeros((3, len(assembly)), np.int64)
     if len(rows.read):
-        # The layout prefers the reads that match best, which would hide the other alleles.
-        rows = rows._replace(matched_share=np.ones(len(rows.read)))
-        layout = lay_out(assembly.sequences, assembly.closed, rows, store.kinds)
+        layout = lay_out_impartially(assembly, rows, store)
         for first, own in workers.map(_count_stretch, _sample(layout.text.offsets, wanted).tolist(), layout, store):
             counts[:, first : first + own.shape[1]] += own
     return per_kb(*counts)
@@ -82,7 +80,7 @@ def _other_allele(pile: Pile, coverage: NDArray[np.int64]) -> NDArray[np.int64]:
     sound = np.minimum(forward, reverse) > 0
     if (pile.classes // 2 != Kind.HIFI).all():
         base, at = np.nonzero(sound)
-        on_forward, carriers = pile.keeping(pile.classes % 2 == 0).coverage()[at], (forward + reverse)[base, at]
+        on_forward, carriers = pile.forward_coverage()[at], (forward + reverse)[base, at]
         sound[base, at] = ~favours_a_strand(coverage[at], on_forward, carriers, forward[base, at])
     reads: NDArray[np.int64] = ((forward + reverse) * sound).max(axis=0)
     return reads

@@ -6,10 +6,12 @@ import numpy as np
 from numpy.typing import NDArray
 
 from hybridasm.arrays.ordering import order_by
+from hybridasm.assembly import Assembly
 from hybridasm.mapping.anchored import MAX_EXTENSION, Laps, lay_laps
 from hybridasm.mapping.contig_index import unroll
 from hybridasm.mapping.long_reads import LongMappings
 from hybridasm.reads.kinds import Kind
+from hybridasm.reads.store import ReadStore
 from hybridasm.runtime.kernel import kernel
 from hybridasm.sequence.bases import Sequences
 
@@ -67,6 +69,12 @@ def lay_out(
     pieces = pieces.where(chosen)
     pieces = pieces.where(order_by(pieces.start))
     return ReadLayout(text, margins, mappings, classes, pieces, np.maximum.accumulate(pieces.end))
+
+
+def lay_out_impartially(assembly: Assembly, mappings: LongMappings, store: ReadStore) -> ReadLayout:
+    """With no preference for the reads that match best, which would hide the other alleles."""
+    equals = mappings._replace(matched_share=np.ones(len(mappings.read)))
+    return lay_out(assembly.sequences, assembly.closed, equals, store.kinds)
 
 
 @kernel

@@ -75,7 +75,8 @@ def _held_ends(assembly: Assembly, workers: Workers) -> NDArray[np.int64]:
     sizes = np.searchsorted(held, last) + 1 - np.searchsorted(held, first)
     held = held[np.repeat((sizes >= FIRM_RUN) | ~np.isin(contig, contig[sizes >= FIRM_RUN]), sizes)]
     contig, first, last = runs_of(sketch.offsets, held, FIRM_HOLE)
-    share = (np.searchsorted(held, last) + 1 - np.searchsorted(held, first)) / (last + 1 - first)
+    first_held, last_held = np.searchsorted(held, [first, last])
+    share = (last_held + 1 - first_held) / (last + 1 - first)
     start, end = sketch.positions[first].astype(np.int64), sketch.positions[last].astype(np.int64)
     overhang = np.clip(OVERHANG_SHARE * (end - start), END, MAX_OVERHANG)
     at_start, at_end = start <= overhang, end >= lengths[contig] - overhang
@@ -84,11 +85,11 @@ def _held_ends(assembly: Assembly, workers: Workers) -> NDArray[np.int64]:
     # An end that runs into the middle of another contig may be a second species' copy of a mobile element.
     place, holder = best[loci[held]] & (1 << 33) - 1, np.argsort(rank)[best[loci[held]] >> 33]
     near_an_end = offsets_of(np.minimum(place, lengths[holder] - place) <= MAX_OVERHANG)
-    dovetails = near_an_end[np.searchsorted(held, last) + 1] - near_an_end[np.searchsorted(held, first)] >= MIN_AT_END
+    dovetails = near_an_end[last_held + 1] - near_an_end[first_held] >= MIN_AT_END
     own = lengths - np.bincount(contig, (end - start) * (share >= MIN_HELD), len(lengths))
     long_end &= dovetails | (own[contig] <= LONGEST_REPEAT_CONTIG)
     # A chromosome that has run on into its own start may then leave it for an island, which stays as a contig.
-    turned = dovetails & (holder[np.searchsorted(held, last)] == contig) & (lengths[contig] - end <= MAX_ISLAND)
+    turned = dovetails & (holder[last_held] == contig) & (lengths[contig] - end <= MAX_ISLAND)
     long_end |= turned & (end - start > 2 * LONGEST_COMMON_REPEAT)
     whole = at_start & at_end & (2 * (last + 1 - first) > np.diff(sketch.offsets)[contig])
     return np.array([contig, start, end])[

@@ -47,7 +47,7 @@ def find_disputes(pile: Pile) -> Disputes:
     at, other = np.divmod(np.flatnonzero(totals.ravel() >= MIN_STRAIN_READS), 4)
     kept = (totals[at, other] >= MIN_SHARE * coverage[at]) & (other == totals[at].argmax(axis=1))
     at, other = (column[kept & (pile.text[at] != UNKNOWN)] for column in (at, other))
-    reads, forward = coverage[at], pile.keeping(pile.classes % 2 == 0).coverage()[at]
+    reads, forward = coverage[at], pile.forward_coverage()[at]
     carriers, forward_carriers = totals[at, other], counts[at, other, 0]
     bases = np.where(forward_carriers * reads > carriers * forward, (other, pile.text[at]), (pile.text[at], other))
     return Disputes(at, bases[0], bases[1], favours_a_strand(reads, forward, carriers, forward_carriers))

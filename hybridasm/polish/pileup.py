@@ -35,6 +35,9 @@ class Pile(NamedTuple):
         )
         return np.cumsum(starts - ends)[:-1]
 
+    def forward_coverage(self) -> NDArray[np.int64]:
+        return self.keeping(self.classes % 2 == 0).coverage()
+
     def substitutions(self) -> NDArray[np.int32]:
         """The reads that have another base than the text, by position, that base and strand."""
         counts = np.zeros((len(self.text), 4, 2), np.int32)

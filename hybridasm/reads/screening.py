@@ -7,6 +7,7 @@ from pathlib import Path
 from typing import NamedTuple
 
 import numpy as np
+from numpy.typing import NDArray
 
 from hybridasm.formats.blocks import LOWEST_QUALITY, Batch, Bytes
 from hybridasm.reads.error_rate import measure_error_rate
@@ -107,6 +108,11 @@ def stored_error_rates(store: ReadStore) -> list[float]:
         codes, offsets = store.sequences(file.first, end)
         rates.append(estimate_error_rate(Batch(codes, np.empty(0, np.uint8), offsets), file.kind).rate)
     return rates
+
+
+def read_error_rates(store: ReadStore) -> NDArray[np.float64]:
+    """For each read, that of its file."""
+    return np.repeat(stored_error_rates(store), [file.end - file.first for file in store.files])
 
 
 def estimate_error_rate(sample: Batch, kind: Kind) -> ErrorRate:
