@@ -32,6 +32,7 @@ def polish_draft(sample: Sample, draft: Assembly, is_hybrid: bool = False) -> As
 
 def combine_contigs(sample: Sample, long: Assembly | None, short: Assembly) -> Assembly:
     contigs = sample.correct_edges(short)
+    del short
     if long:
         contigs = merge_contigs(sample.correct_edges(sample.cut_guesses(sample.polish(long))), contigs, sample.workers)
     return sample.measure(contigs)
@@ -44,8 +45,11 @@ def improve_given(sample: Sample, given: Assembly) -> Assembly:
 
 def make_scaffolds(sample: Sample, contigs: Assembly) -> Assembly:
     """Misjoins are broken first, so that scaffolding can join the pieces as the reads have them."""
-    contigs = sample.measure(break_misjoins(sample.measure(contigs), sample.workers))
-    scaffolds = sample.finish(scaffold(contigs, sample.kmers, sample.settings.scaffolds, sample.workers))
+    contigs = sample.measure(contigs)
+    contigs = sample.measure(break_misjoins(contigs, sample.workers))
+    scaffolds = scaffold(contigs, sample.kmers, sample.settings.scaffolds, sample.workers)
+    del contigs  # Each set of mappings is as large as the packed reads.
+    scaffolds = sample.finish(scaffolds)
     scaffolds = sample.measure(break_misjoins(scaffolds, sample.workers))
     scaffolds = sample.measure(set_aside_lineages(scaffolds, sample.workers))
     scaffolds = sample.measure(cut_species_joins(scaffolds, sample.workers))
@@ -58,6 +62,7 @@ def make_scaffolds(sample: Sample, contigs: Assembly) -> Assembly:
 def make_genomes(sample: Sample, scaffolds: Assembly, markers: Markers, other_samples: Reads) -> Genomes:
     settings, workers = sample.settings, sample.workers
     assembly, depths = sample.depths(scaffolds, other_samples)
+    del scaffolds
     if not settings.bins:
         bins = bin_contigs(assembly, depths, markers, settings.binning.min_bin_size, workers)
         assembly = replace(assembly, bins=bins)

@@ -80,7 +80,7 @@ def _plan_assembly(settings: Settings, stages: Stages, others: Stores, workers: 
         searched = stages.markers(scaffolds)
         result = stages.step(
             "bins",
-            lambda sample: pipeline.make_genomes(sample, scaffolds.value, searched.value.markers, others.reads),
+            lambda sample: pipeline.make_genomes(sample, scaffolds.take(), searched.value.markers, others.reads),
             [scaffolds, searched, *others],
             (settings.binning, settings.min_contig_length, settings.depth_sources),
         )

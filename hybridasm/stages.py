@@ -108,7 +108,7 @@ class Stages:
         )
         return self.step(
             "contigs",
-            lambda sample: pipeline.combine_contigs(sample, long.value if long else None, short.value),
+            lambda sample: pipeline.combine_contigs(sample, long.take() if long else None, short.take()),
             [long, short],
             settings.scaffolds.edge_depth_ratio,
         )
@@ -119,7 +119,7 @@ class Stages:
         if settings.stop_after != "contigs":
             last = self.step(
                 "scaffolds",
-                lambda sample: pipeline.make_scaffolds(sample, contigs.value),
+                lambda sample: pipeline.make_scaffolds(sample, contigs.take()),
                 [contigs],
                 settings.scaffolds,
             )

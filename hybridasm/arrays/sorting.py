@@ -29,14 +29,11 @@ def sort_by(items: NDArray[np.int64], keys: NDArray[np.float64]) -> None:
 @kernel
 def first_above(ordered: NDArray[np.int64], value: int) -> int:
     """The index of the first item that is larger, or the length."""
-    low, high = 0, len(ordered)
-    while low < high:
-        middle = (low + high) // 2
-        if ordered[middle] <= value:
-            low = middle + 1
-        else:
-            high = middle
-    return low
+    low, size = 0, len(ordered)
+    while size > 1:  # Without a branch on the comparison, which cannot be predicted.
+        half = size >> 1
+        low, size = low + half * (ordered[np.uint64(low + half)] <= value), size - half
+    return low + (size > 0 and ordered[low] <= value)
 
 
 def directory_of(ordered: NDArray[np.uint32], bits: int) -> NDArray[np.uint32]:

@@ -6,7 +6,7 @@ Buckets are stored and fetched in groups, which keeps the stretches that are rea
 
 A super-k-mer is two words, in which the first base is lowest. Only the bytes in use of the second are stored.
 
-    head   8 bits: bucket in the group   5: junctions   2: flags   1: spare   48: the base before, the first junction
+    head   8 bits: bucket in the group   5: junctions   2: flags   1: twice   48: the base before, the first junction
     tail   the base after each junction
 """
 
@@ -18,20 +18,21 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from hybridasm.arrays.hashing import mix, scaled
+from hybridasm.arrays.hashing import mix, scaled, scrambled
 from hybridasm.arrays.ragged import batches, offsets_of
 from hybridasm.reads.store import ReadStore
 from hybridasm.runtime import memory
 from hybridasm.runtime.errors import HybridasmError
-from hybridasm.runtime.intrinsics import eight_bytes, read_at
+from hybridasm.runtime.intrinsics import eight_bytes, prefetch, put_eight_bytes, read_at
 from hybridasm.runtime.kernel import kernel
 from hybridasm.runtime.workers import Workers
 from hybridasm.sequence.bases import UNKNOWN, Codes, pack_bases
+from hybridasm.sequence.kmers import list_fours
 
 BATCH = 1 << 21
 """Bases per task."""
 MINIMIZER = 10
-"""Bases. Shorter ones give longer super-k-mers, but are too few to fill a large sample's buckets evenly."""
+"""Bases, 9 to 12. Shorter ones give longer super-k-mers, but are too few to fill a large sample's buckets evenly."""
 GROUP_BASES = 1 << 22
 """Bases of reads per group, so that a bucket's table fits a core's own cache."""
 MAX_GROUPS = 2048
@@ -40,11 +41,13 @@ BUCKETS = 256
 """Per group."""
 MAX_JUNCTIONS = 28
 """Per super-k-mer, so that its tail can be read from the packed bases as one word."""
-COUNT_SHIFT, HAS_BEFORE, HAS_AFTER, BASES_SHIFT = 8, 1 << 13, 1 << 14, 16
+COUNT_SHIFT, HAS_BEFORE, HAS_AFTER, TWICE, BASES_SHIFT = 8, 1 << 13, 1 << 14, 1 << 15, 16
 _SLACK = 8
 """Bytes after each batch's share of a group, since a tail is written and read as a whole word."""
-_BLOCK = 4096
+_BLOCK = 2048
 """Minimizers that are found together, few enough to stay in the cache."""
+_RECENT = 1 << 11
+"""Slots for the rows that later ones are compared with: about as many as a bucket has."""
 
 
 class Buckets(NamedTuple):
@@ -62,7 +65,10 @@ class Buckets(NamedTuple):
         return int(self.bounds.shape[1]) - 1
 
     def fetch(self, group: int) -> tuple[NDArray[np.int64], NDArray[np.int64]]:
-        """A group's super-k-mers as rows of a head and a tail, and the offsets of its buckets among them."""
+        """A group's super-k-mers as rows of a head and a tail, and the offsets of its buckets among them.
+
+        Most copies of a row are left out, and it is marked as TWICE.
+        """
         shares = offsets_of((self.bounds[:, group + 1] - self.bounds[:, group]).astype(np.int64))
         stored, counts = np.empty(shares[-1], np.uint8), np.zeros(BUCKETS, np.int64)
         if not _read(self.descriptor, self.origins + self.bounds[:, group], shares, stored):
@@ -71,7 +77,15 @@ class Buckets(NamedTuple):
         offsets = offsets_of(counts)
         rows = np.empty((offsets[-1], 2), np.int64)
         _unpack(stored, shares, offsets.copy(), rows)
-        return rows, offsets
+        _merge_copies(rows, offsets, np.zeros(_RECENT, np.int64))
+        return rows[: offsets[-1]], offsets
+
+
+class _RunScratch(NamedTuple):
+    minimizers: NDArray[np.uint32]
+    narrow: NDArray[np.uint32]
+    wide: NDArray[np.uint32]
+    cuts: NDArray[np.int64]
 
 
 @contextmanager
@@ -94,11 +108,11 @@ def _split_batch(
     codes, offsets = store.sequences(*part)
     unknown = np.flatnonzero(codes == UNKNOWN)
     starts, ends = np.sort(np.append(offsets[:-1], unknown + 1)), np.sort(np.append(offsets[1:], unknown))
-    minimizers = np.empty(len(codes), np.uint32)
-    _find_minimizers(codes, length, np.empty((2, _BLOCK + length), np.uint32), minimizers)
+    room = max(_BLOCK, (ends - starts).max(initial=0))
+    minimizers, narrow, wide = np.empty((3, room), np.uint32)
+    scratch = _RunScratch(minimizers, narrow, wide, np.empty(room + 1, np.int64))
     runs, sizes = np.empty((len(codes), 2), np.int32), np.full(groups, _SLACK)
-    cuts = np.empty((ends - starts).max(initial=0) + 1, np.int64)
-    runs = runs[: _list_runs(minimizers, starts, ends, length, cuts, runs, sizes)]
+    runs = runs[: _list_runs(codes, starts, ends, length, scratch, runs, sizes)]
     packed, bounds = np.zeros(len(codes) // 4 + 2 * _SLACK, np.uint8), offsets_of(sizes)
     pack_bases(codes, packed[1:])
     stored = np.zeros(bounds[-1], np.uint8)
@@ -107,9 +121,9 @@ def _split_batch(
 
 
 @kernel(inline=True)
-def _rank(forward: int, backward: int) -> np.uint32:
+def _rank(forward: np.uint32, backward: np.uint32) -> np.uint32:
     """The order of minimizers. The sum keeps poly-A, which is common, from being the first."""
-    return np.uint32((min(forward, backward) + 0x5BD1E995) * 0x9E3779B1)
+    return np.uint32(np.uint32(min(forward, backward) + 0x5BD1E995) * np.uint32(0x9E3779B1))
 
 
 @kernel(inline=True)
@@ -122,27 +136,34 @@ def group_of(forward: int, backward: int, length: int, groups: int) -> int:
     """Of a junction, given on both strands."""
     least, mask, last = np.uint32(0xFFFFFFFF), (1 << 2 * MINIMIZER) - 1, length - MINIMIZER
     for at in range(last + 1):
-        least = min(least, _rank(forward >> 2 * at & mask, backward >> 2 * (last - at) & mask))
+        least = min(least, _rank(np.uint32(forward >> 2 * at & mask), np.uint32(backward >> 2 * (last - at) & mask)))
     return _bucket(least, groups) // BUCKETS
 
 
 @kernel
-def _find_minimizers(codes: Codes, length: int, scratch: NDArray[np.uint32], minimizers: NDArray[np.uint32]) -> None:
+def _find_minimizers(codes: Codes, length: int, scratch: _RunScratch) -> None:
     """Of the junction at each position. The windows double in width, in loops that compile to vector instructions."""
-    window = length - MINIMIZER + 1
-    for first in range(0, len(codes) - length + 1, _BLOCK):
-        block, narrow, wide = codes[first : first + _BLOCK + length - 1], scratch[0], scratch[1]
-        forward = backward = 0
-        for at in range(len(block)):
-            base = block[at] & 3
-            forward = (forward << 2 | base) & (1 << 2 * MINIMIZER) - 1
-            backward = backward >> 2 | (base ^ 3) << 2 * MINIMIZER - 2
-            wide[at] = _rank(forward, backward)
-        ranks, width = wide[MINIMIZER - 1 : len(block)], 1
-        while 2 * width < window:
-            _lesser(ranks, ranks[width:], narrow)
-            ranks, narrow, wide, width = narrow[: len(ranks) - width], wide, narrow, 2 * width
-        _lesser(ranks, ranks[window - width :], minimizers[first:])
+    window, narrow, wide = length - MINIMIZER + 1, scratch.narrow, scratch.wide
+    fours, ranks, width = narrow.view(np.uint8), wide[: len(codes) - MINIMIZER + 1], 1
+    list_fours(codes, fours)
+    _rank_all(fours, ranks)
+    while 2 * width < window:
+        _lesser(ranks, ranks[width:], narrow)
+        ranks, narrow, wide, width = narrow[: len(ranks) - width], wide, narrow, 2 * width
+    _lesser(ranks, ranks[window - width :], scratch.minimizers)
+
+
+@kernel
+def _rank_all(fours: NDArray[np.uint8], ranks: NDArray[np.uint32]) -> None:
+    """Of the minimizer at each position. The casts keep the vector lanes narrow."""
+    u32 = np.uint32
+    for at in range(len(ranks)):
+        first, second, last = u32(fours[at]), u32(fours[at + 4]), u32(fours[at + MINIMIZER - 4])
+        forward = u32(first << 2 * MINIMIZER - 8 | second << 2 * MINIMIZER - 16 | last)
+        turned = u32(first | second << 8 | u32(last << 2 * (12 - MINIMIZER) & 255) << 16)
+        turned = u32(u32(turned >> 4 & 0x0F0F0F) | u32(turned << 4 & 0xF0F0F0))
+        turned = u32(u32(turned >> 2 & 0x333333) | u32(turned << 2 & 0xCCCCCC))
+        ranks[at] = _rank(forward, u32(turned ^ (1 << 2 * MINIMIZER) - 1))
 
 
 @kernel
@@ -158,11 +179,11 @@ def _stored_size(head: int) -> int:
 
 @kernel
 def _list_runs(
-    minimizers: NDArray[np.uint32],
+    codes: Codes,
     starts: NDArray[np.int64],
     ends: NDArray[np.int64],
     length: int,
-    cuts: NDArray[np.int64],
+    scratch: _RunScratch,
     runs: NDArray[np.int32],
     sizes: NDArray[np.int64],
 ) -> int:
@@ -170,11 +191,15 @@ def _list_runs(
 
     A row is a position, and a head that has the group in place of the bases.
     """
-    count = 0
+    count = low = high = 0  # The scratch holds the minimizers of these bases.
+    cuts = scratch.cuts
     for stretch in range(len(starts)):
         if ends[stretch] - starts[stretch] <= length:
             continue
-        own, found = minimizers[starts[stretch] : ends[stretch] - length + 1], 0
+        if ends[stretch] > high:
+            low, high = starts[stretch], starts[stretch] + len(scratch.minimizers)
+            _find_minimizers(codes[low:high], length, scratch)
+        own, found = scratch.minimizers[starts[stretch] - low : ends[stretch] - low - length + 1], 0
         for at in range(len(own) - 1):
             cuts[np.uint64(found)] = at + 1
             found += own[at + 1] != own[at]
@@ -197,12 +222,6 @@ def _bases_at(packed: NDArray[np.uint8], position: int) -> np.int64:
     return np.int64(eight_bytes(packed, (position >> 2) + 1)) >> 2 * (position & 3)
 
 
-@kernel(inline=True)
-def _put_word(stored: NDArray[np.uint8], at: int, word: np.int64) -> None:
-    for byte in range(8):
-        stored[np.uint64(at + byte)] = word >> 8 * byte
-
-
 @kernel
 def _pack(
     packed: NDArray[np.uint8], runs: NDArray[np.int32], length: int, ends: NDArray[np.int64], stored: NDArray[np.uint8]
@@ -211,8 +230,9 @@ def _pack(
         position, head = runs[run, 0], runs[run, 1]
         group = head >> BASES_SHIFT
         at = ends[group]
-        _put_word(stored, at, head & (1 << BASES_SHIFT) - 1 | _bases_at(packed, position - 1) << BASES_SHIFT)
-        _put_word(stored, at + 8, _bases_at(packed, position + length))
+        prefetch(stored, at + 64)
+        put_eight_bytes(stored, at, head & (1 << BASES_SHIFT) - 1 | _bases_at(packed, position - 1) << BASES_SHIFT)
+        put_eight_bytes(stored, at + 8, _bases_at(packed, position + length))
         ends[group] = at + _stored_size(head)
 
 
@@ -240,3 +260,21 @@ def _unpack(
                 rows[row, 0], rows[row, 1] = head, np.int64(eight_bytes(stored, at + 8))
             filled[head & BUCKETS - 1] += 1
             at += _stored_size(head)  # type: ignore[arg-type]
+
+
+@kernel
+def _merge_copies(rows: NDArray[np.int64], offsets: NDArray[np.int64], recent: NDArray[np.int64]) -> None:
+    """In place. A row is compared with the last one of its hash, without a branch: which are copies is chance."""
+    kept = first = 0
+    for bucket in range(len(offsets) - 1):
+        for row in range(first, offsets[bucket + 1]):
+            head = rows[row, 0]
+            tail = rows[row, 1] & (1 << 2 * (head >> COUNT_SHIFT & 31)) - 1
+            slot = np.uint64(scrambled(head ^ scrambled(tail)) >> 40 & _RECENT - 1)
+            earlier, own = np.uint64(recent[slot]), np.uint64(kept)
+            is_copy = (rows[earlier, 0] & ~TWICE == head) & (rows[earlier, 1] == tail) & (earlier < own)
+            rows[own, 0], rows[own, 1] = head, tail
+            rows[earlier, 0] |= TWICE * is_copy
+            recent[slot] = earlier if is_copy else own
+            kept += 1 - is_copy
+        first, offsets[bucket + 1] = offsets[bucket + 1], kept

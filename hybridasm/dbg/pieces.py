@@ -12,7 +12,7 @@ from numpy.typing import NDArray
 
 from hybridasm.arrays.hashing import mix, scaled, scrambled
 from hybridasm.arrays.ragged import offsets_of
-from hybridasm.dbg.buckets import BASES_SHIFT, COUNT_SHIFT, HAS_AFTER, HAS_BEFORE, Buckets, group_of
+from hybridasm.dbg.buckets import BASES_SHIFT, COUNT_SHIFT, HAS_AFTER, HAS_BEFORE, TWICE, Buckets, group_of
 from hybridasm.runtime import memory
 from hybridasm.runtime.intrinsics import trailing_zeros
 from hybridasm.runtime.kernel import kernel
@@ -123,13 +123,14 @@ def _count(rows: NDArray[np.int64], table: _Table) -> int:
         forward = other_strand(backward, length)
         behind = 8 >> (head >> BASES_SHIFT & 3) if head & HAS_BEFORE else 0
         count = head >> COUNT_SHIFT & 31
+        again = 255 if head & TWICE else 0
         followed = count if head & HAS_AFTER else count - 1
         for at in range(count):
             key, ahead = min(forward, backward), (at < followed) << (tail & 3)
             ways = (ahead | behind << 4) * 0x101 >> 4 * (backward < forward) & 255
             slot = _slot_of(slots, key)
             held = slots[slot]
-            slots[slot] = held | key << _KEY_SHIFT | _OCCUPIED | (held & ways) << _TWICE_SHIFT | ways
+            slots[slot] = held | key << _KEY_SHIFT | _OCCUPIED | ((held | again) & ways) << _TWICE_SHIFT | ways
             used[np.uint64(distinct)] = slot
             distinct += held == 0
             behind = 1 << (backward & 3)

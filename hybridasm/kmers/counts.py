@@ -10,9 +10,10 @@ from numpy.typing import NDArray
 
 from hybridasm.arrays.hashing import mix
 from hybridasm.arrays.indexing import add_at
-from hybridasm.arrays.numbering import ABSENT, Numbering, look_up
+from hybridasm.arrays.numbering import ABSENT, Numbering
 from hybridasm.arrays.ragged import batches
 from hybridasm.reads.store import ReadStore
+from hybridasm.runtime.intrinsics import prefetch
 from hybridasm.runtime.kernel import kernel
 from hybridasm.runtime.workers import Workers
 from hybridasm.sequence.bases import Codes, Sequences, reverse_complement
@@ -23,6 +24,7 @@ BATCH = 1 << 21
 FILTER_BITS = 32
 """Per wanted 16-mer, in a table that turns nearly all others away with one look."""
 FILTER_SEED = 16
+_AHEAD = 32
 
 
 class _Wanted(NamedTuple):
@@ -49,8 +51,12 @@ def count_kmers(words: Sequences, k: int, store: ReadStore, workers: Workers) ->
 
 def _find_in_batch(part: tuple[int, int], store: ReadStore, wanted: _Wanted) -> NDArray[np.int64]:
     reads = store.sequences(*part)
-    found = np.empty(len(reads.codes), np.int64)
-    return found[: _find(reads, wanted, np.empty(wanted.stride, np.int64), found)].copy()
+    seeds = np.empty(len(reads.codes) // wanted.stride + 2, np.int64)
+    seeds = seeds[: _sift(reads.codes, wanted, np.zeros((_AHEAD, 2), np.int64), seeds)]
+    kmers = np.empty(len(seeds) * wanted.stride, np.int64)
+    kmers = kmers[: _list_around(reads, seeds, wanted, kmers)]
+    found = wanted.kmers.find((kmers[kmers != NO_KMER] >> 1).view(np.uint64))
+    return found[found != ABSENT]
 
 
 @kernel(inline=True)
@@ -70,16 +76,27 @@ def _mark(words: Codes, wanted: _Wanted) -> None:
 
 
 @kernel
-def _find(reads: Sequences, wanted: _Wanted, kmers: NDArray[np.int64], found: NDArray[np.int64]) -> int:
+def _sift(codes: Codes, wanted: _Wanted, coming: NDArray[np.int64], passed: NDArray[np.int64]) -> int:
+    """List the positions that pass the filter, and return their number. Its words are fetched a few ahead."""
+    count, seeds = 0, (len(codes) - FILTER_SEED) // wanted.stride + 1
+    for number in range(-_AHEAD, seeds):
+        ring = number & _AHEAD - 1
+        word, bits = np.uint64(coming[ring, 0]), coming[ring, 1]
+        passed[np.uint64(count)] = number * wanted.stride
+        count += (wanted.seeds[word] & bits == bits) & (number >= 0)
+        if number + _AHEAD < seeds:
+            coming[ring, 0], coming[ring, 1] = filter_bits_at(codes, (number + _AHEAD) * wanted.stride, wanted.seeds)
+            prefetch(wanted.seeds, coming[ring, 0])
+    return count
+
+
+@kernel
+def _list_around(reads: Sequences, seeds: NDArray[np.int64], wanted: _Wanted, kmers: NDArray[np.int64]) -> int:
+    """The k-mers that have one of these seeds among their first `stride` positions. Returns their number."""
     count = read = 0
-    for seed in range(0, len(reads.codes) - FILTER_SEED + 1, wanted.stride):
-        word, bits = filter_bits_at(reads.codes, seed, wanted.seeds)
-        if wanted.seeds[word] & bits != bits:
-            continue
+    for seed in seeds:
         while reads.offsets[read + 1] <= seed:
             read += 1
         first, end = max(seed - wanted.stride + 1, reads.offsets[read]), min(seed + wanted.k, reads.offsets[read + 1])
-        for kmer in kmers[: roll_kmers(reads.codes[first:end], wanted.k, kmers)]:
-            found[count] = look_up(wanted.kmers, np.uint64(kmer >> 1))[0]
-            count += found[count] != ABSENT and kmer != NO_KMER
+        count += roll_kmers(reads.codes[first:end], wanted.k, kmers[count:])
     return count

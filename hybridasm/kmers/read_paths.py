@@ -7,11 +7,19 @@ from numpy.typing import NDArray
 
 from hybridasm.graph.bidirected import NONE, Graph
 from hybridasm.kmers.unitigs import Unitigs
-from hybridasm.runtime.intrinsics import eight_bytes, prefetch, trailing_zeros
+from hybridasm.runtime.intrinsics import VECTOR_BYTES, leading_zeros, prefetch, trailing_zeros
 from hybridasm.runtime.kernel import kernel
 from hybridasm.runtime.workers import Workers
-from hybridasm.sequence.bases import UNKNOWN, Codes, Sequences
-from hybridasm.sequence.kmer_index import STRIDE, KmerIndex, base_at, expect, expect_text, find_places, index_kmers
+from hybridasm.sequence.bases import UNKNOWN, Codes, Sequences, mismatch_bits
+from hybridasm.sequence.kmer_index import (
+    STRIDE,
+    KmerIndex,
+    expect,
+    expect_text,
+    expect_window,
+    find_places,
+    index_kmers,
+)
 from hybridasm.sequence.kmers import NO_KMER, roll_kmers
 
 MISMATCH_PENALTY = 4
@@ -19,7 +27,6 @@ MISMATCH_PENALTY = 4
 CORRECTING_DROP = 9
 """The score that a correcting read path may lose before it ends: two errors side by side, but not three."""
 _UNITIG, _FIRST, _END, _READ_AT, _READ, _CONTINUES = range(6)
-_EACH_BYTE = np.uint64(0x0101010101010101)
 
 
 class GraphIndex(NamedTuple):
@@ -111,43 +118,30 @@ def _look_ahead(index: KmerIndex, reads: Sequences, read: int, coming: NDArray[n
     """Start fetching the bases at the next read's first seed, and the slots for the read after it."""
     for kmer in coming[read & 1 ^ 1]:
         expect_text(index, kmer)
-    if read + 3 < len(reads.offsets):
-        start, kmers = reads.offsets[read + 2], coming[read & 1]
-        for at in range(roll_kmers(reads.codes[start : start + index.k + STRIDE - 1], index.k, kmers)):
-            expect(index, kmers[at])
-
-
-@kernel(inline=True)
-def _eight_along(codes: Codes, at: int, reverse: bool) -> np.uint64:
-    """Eight bases from a position on, a byte each; or those of the other strand, from there back."""
-    if not reverse:
-        return np.uint64(eight_bytes(codes, at))
-    word, turned = eight_bytes(codes, at - 7), np.uint64(0)
-    for byte in range(8):
-        turned |= (word >> np.uint64(8 * byte) & np.uint64(255)) << np.uint64(56 - 8 * byte)
-    return turned ^ np.uint64(3) * _EACH_BYTE
+    if read + 3 < len(reads.offsets) and reads.offsets[read + 2] + index.k + STRIDE <= len(reads.codes):
+        expect_window(index, reads.codes, reads.offsets[read + 2], coming[read & 1])
 
 
 @kernel(inline=True)
 def _matches(text: Sequences, unitig: int, position: int, codes: Codes, step: int, backward: bool, most: int) -> int:
-    """How many bases in a row agree, up to `most` and eight at a time. It is 0 if `most` is under eight."""
-    if most < 8:
-        return 0
+    """How many bases in a row agree, up to `most`. `backward` reads the codes' other strand, from their end."""
     reverse = bool(unitig & 1)
     origin = text.offsets[(unitig >> 1) + 1] - 1 - position if reverse else text.offsets[unitig >> 1] + position
-    same = 0
-    while same < most:
-        at = min(same, most - 8)
-        own = _eight_along(codes, len(codes) - 1 - step - at if backward else step + at, backward)
-        theirs = _eight_along(text.codes, origin - at if reverse else origin + at, reverse)
-        differing = own ^ theirs | own & np.uint64(UNKNOWN) * _EACH_BYTE
-        if differing:
-            return int(at + (trailing_zeros(differing) >> 3))
-        same = at + 8
-    return same
+    for same in range(0, most, VECTOR_BYTES):
+        size, at = min(most - same, VECTOR_BYTES), origin - same if reverse else origin + same
+        if backward:
+            end, far = len(codes) - step - same, at - (size - 1) if reverse else at + (size - 1)
+            bits = mismatch_bits(codes, end - size, end, text.codes, far, not reverse)
+            run = size - 64 + leading_zeros(np.uint64(bits))
+        else:
+            bits = mismatch_bits(codes, step + same, step + same + size, text.codes, at, reverse)
+            run = trailing_zeros(np.uint64(bits))
+        if bits:
+            return int(same + run)
+    return most
 
 
-@kernel
+@kernel(inline=True)
 def _next_seed(index: KmerIndex, codes: Codes, start: np.int64, scratch: _PathScratch) -> tuple[np.int64, int, int]:
     """The first listed k-mer from `start` on: its position, and its unitig, or NONE, and position there."""
     batch = index.k + STRIDE if start else STRIDE  # After an error, the next k k-mers hold it.
@@ -180,6 +174,7 @@ def _follow(
     row = best_row = score = best = 0
     best_end = end = position + 1
     step = 0
+    prefetch(graph_index.ways_out, 4 * graph_index.graph.ends[unitig])
     while step < len(codes):
         most = min(len(codes) - step, size - end)
         same = _matches(graph_index.kmers.text, unitig, end + k - 1, codes, step, backward, most)
@@ -190,17 +185,18 @@ def _follow(
             break
         code = codes[len(codes) - 1 - step] if backward else codes[step]
         base = code ^ 3 if backward else code ^ 0
+        agrees = False  # Within a unitig, only a difference stops a match.
         if end == size:
-            unitig = _way_out(graph_index, unitig, base, drop)
+            junction = graph_index.graph.ends[unitig]
+            agrees = base < UNKNOWN and graph_index.ways_out[junction, base] != NONE
+            unitig = graph_index.ways_out[junction, base] if agrees else _only_way(graph_index, junction, drop)
             if unitig == NONE:
                 break
             rows[row, _END], rows[row + 1, _UNITIG], rows[row + 1, _FIRST] = end, unitig, 0
             row, end, size = row + 1, 0, graph_index.graph.size[unitig >> 1]
             # In deep reads, errors fork at nearly every base.
             prefetch(graph_index.ways_out, 4 * graph_index.graph.ends[unitig])
-        score += (
-            1 if base_at(graph_index.kmers.text, unitig, end + k - 1) == base and code != UNKNOWN else -MISMATCH_PENALTY
-        )
+        score += 1 if agrees else -MISMATCH_PENALTY
         step, end = step + 1, end + 1
         if score > best:
             best, best_row, best_end = score, row, end
@@ -211,13 +207,10 @@ def _follow(
 
 
 @kernel(inline=True)
-def _way_out(graph_index: GraphIndex, unitig: int, base: int, drop: int) -> int:
-    """The successor that starts with a base. A correcting read path takes an only successor whatever its base."""
-    ways = graph_index.ways_out[graph_index.graph.ends[unitig]]
-    if base < UNKNOWN and ways[base] != NONE:
-        return int(ways[base])
+def _only_way(graph_index: GraphIndex, junction: int, drop: int) -> int:
+    """A correcting read path takes an only successor whatever its base."""
     only, count = NONE, 0
-    for way in ways:
+    for way in graph_index.ways_out[junction]:
         if way != NONE:
             only, count = way, count + 1
     return only if drop and count == 1 else NONE

@@ -9,7 +9,6 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from hybridasm.arrays.ordering import order_by
 from hybridasm.arrays.ragged import batches, uncovered
 from hybridasm.arrays.sorting import first_above
 from hybridasm.mapping.lift import Lift
@@ -26,6 +25,8 @@ TILE_BITS = 6
 """Resemblance to new sequence is marked for 64 bases at a time."""
 BATCH = 1 << 20
 """Bases of new sequence per task."""
+ROWS_PER_READ = 1.1
+"""Room that is set aside. Only reads across a contig's end or an indel have several."""
 _AHEAD = 16
 
 
@@ -57,7 +58,7 @@ def update_short_mappings(
     def update(file: StoredFile, rows: ShortMappings) -> ShortMappings:
         parts = [(part, rows.of_reads(*part)) for part in read_batches(store, file)]
         found = workers.spread(_update_batch, parts, change, index, store, label="Mapping short reads")
-        return ShortMappings._make(memory.join(found))
+        return ShortMappings._make(memory.join(found, int(ROWS_PER_READ * (file.end - file.first))))
 
     return list(map(update, store.files, earlier or [ShortMappings.none()] * len(store.files)))
 
@@ -95,15 +96,36 @@ def _update_batch(
     (first, end), rows = task
     if not len(rows.read):
         return map_batch(store.sequences(first, end), np.arange(first, end), index)
-    rows, carried = (
-        rows._replace(oriented=rows.oriented.copy(), shift=rows.shift.copy()),
-        np.zeros(len(rows.read), bool),
-    )
-    _carry(rows, store.offsets, change, index.text.offsets, carried)
-    rows = rows.where(carried)
-    again = np.delete(np.arange(first, end), rows.read - first)
-    rows = ShortMappings.join([rows, map_batch(store.take(again), again, index)])
-    return rows.where(order_by(rows.read))
+    kept = ShortMappings._make(map(np.empty_like, rows))
+    kept = kept.where(slice(_carry(rows, store.offsets, change, index.text.offsets, kept)))
+    is_lost = np.ones(end - first, bool)
+    is_lost[kept.read - first] = False
+    again = first + np.flatnonzero(is_lost)
+    new = map_batch(store.take(again), again, index)
+    merged = ShortMappings._make(np.empty(len(kept.read) + len(new.read), column.dtype) for column in rows)
+    _merge(kept, new, merged)
+    return merged
+
+
+@kernel(inline=True)
+def _copy_row(source: ShortMappings, row: int, target: ShortMappings, at: int) -> None:
+    target.oriented[at], target.shift[at], target.read[at] = source.oriented[row], source.shift[row], source.read[row]
+    target.read_start[at], target.read_end[at] = source.read_start[row], source.read_end[row]
+    target.mismatches[at], target.ambiguous[at] = source.mismatches[row], source.ambiguous[row]
+    target.best[at] = source.best[row]
+
+
+@kernel
+def _merge(kept: ShortMappings, new: ShortMappings, merged: ShortMappings) -> None:
+    """In the order of their reads."""
+    taken = 0
+    for at in range(len(merged.read)):
+        row = at - taken
+        if taken < len(new.read) and (row == len(kept.read) or new.read[taken] < kept.read[row]):
+            _copy_row(new, taken, merged, at)
+            taken += 1
+        else:
+            _copy_row(kept, row, merged, at)
 
 
 @kernel
@@ -112,11 +134,11 @@ def _carry(
     read_offsets: NDArray[np.int64],
     change: _Change,
     offsets: NDArray[np.int64],
-    carried: NDArray[np.bool_],
-) -> None:
-    """Move the rows that can be kept to the new contigs, which have these offsets, and mark them."""
-    lift = change.lift
-    for row in range(len(carried)):
+    kept: ShortMappings,
+) -> int:
+    """List the rows that can be kept, on the new contigs, which have these offsets. Returns their number."""
+    lift, count = change.lift, 0
+    for row in range(len(rows.read)):
         size = read_offsets[rows.read[row] + 1] - read_offsets[rows.read[row]]
         if rows.ambiguous[row] or not rows.best[row] or size - (rows.read_end[row] - rows.read_start[row]) >= MIN_NEW:
             continue
@@ -129,8 +151,11 @@ def _carry(
         target = lift.target[block]
         start = lift.target_start[block] + (lift.end[block] - start - size if target & 1 else start - lift.start[block])
         origin, length = offsets[target >> 1], offsets[(target >> 1) + 1] - offsets[target >> 1]
-        carried[row] = True
+        resembles = False
         for tile in range(origin + start >> TILE_BITS, (origin + start + size - 1 >> TILE_BITS) + 1):
-            carried[row] &= not change.resembles_new[tile]
-        rows.oriented[row] = target ^ strand
-        rows.shift[row] = length - start - size if (target ^ strand) & 1 else start
+            resembles |= change.resembles_new[tile]
+        _copy_row(rows, row, kept, count)
+        kept.oriented[count] = target ^ strand
+        kept.shift[count] = length - start - size if (target ^ strand) & 1 else start
+        count += not resembles
+    return count

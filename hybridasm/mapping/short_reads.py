@@ -9,11 +9,10 @@ from numpy.typing import NDArray
 from hybridasm.arrays.hashing import mix
 from hybridasm.arrays.ragged import batches
 from hybridasm.reads.store import ReadStore, StoredFile
-from hybridasm.runtime.intrinsics import eight_bytes, trailing_zeros
+from hybridasm.runtime.intrinsics import VECTOR_BYTES, trailing_zeros
 from hybridasm.runtime.kernel import kernel
-from hybridasm.sequence.bases import UNKNOWN, Codes, Sequences
-from hybridasm.sequence.kmer_index import MAX_COPIES, STRIDE, KmerIndex, expect, expect_text, find_places
-from hybridasm.sequence.kmers import NO_KMER, roll_kmers
+from hybridasm.sequence.bases import Codes, Sequences, mismatch_bits
+from hybridasm.sequence.kmer_index import MAX_COPIES, STRIDE, KmerIndex, expect_text, expect_window, find_places
 
 SEED = 21
 """Bases."""
@@ -25,8 +24,11 @@ MIN_NEW = 10
 """Bases of a read that a further place must be the first to explain."""
 MAX_PARTS = 3
 MAX_CANDIDATES = 64
-_ORIENTED, _SHIFT, _START, _END, _MISMATCHES, _AMBIGUOUS, _BEST, _READ, _SCORE = range(9)
-_UNKNOWN_BITS = np.uint64(UNKNOWN * 0x0101010101010101)
+_FIRST_WINDOWS = 3
+"""A read's start, end and middle."""
+_GROUP = 32
+"""Reads whose look-ups are under way together."""
+_ORIENTED, _SHIFT, _START, _END, _MISMATCHES, _SCORE = range(6)
 _TYPES = (np.int32, np.int32, np.int16, np.int16, np.int16, np.bool_, np.bool_, np.int64)
 
 
@@ -47,6 +49,8 @@ class ShortMappings(NamedTuple):
     read: NDArray[np.int64]
 
     def where(self, rows: np.ndarray | slice) -> "ShortMappings":
+        if isinstance(rows, np.ndarray) and rows.dtype == bool:
+            rows = np.flatnonzero(rows)
         return ShortMappings._make(column[rows] for column in self)
 
     def of_reads(self, first: int, end: int) -> "ShortMappings":
@@ -68,12 +72,15 @@ class ShortMappings(NamedTuple):
 
 
 class _SeedScratch(NamedTuple):
+    """For a group of reads."""
+
     kmers: NDArray[np.int64]
-    coming: NDArray[np.int64]
-    """The first k-mers of the next two reads."""
-    places: NDArray[np.int64]
+    """By read and window."""
     candidates: NDArray[np.int64]
-    turned: Codes
+    counts: NDArray[np.int64]
+    best: NDArray[np.int64]
+    """By read: its candidates, their number and their highest score."""
+    places: NDArray[np.int64]
 
 
 def read_batches(store: ReadStore, file: StoredFile) -> list[tuple[int, int]]:
@@ -84,119 +91,149 @@ def read_batches(store: ReadStore, file: StoredFile) -> list[tuple[int, int]]:
 
 def map_batch(reads: Sequences, numbers: NDArray[np.int64], index: KmerIndex) -> ShortMappings:
     """The reads have these numbers in their store. The index is of the contigs' SEED-mers."""
+    windows = _windows(int(reads.lengths.max(initial=0)), index.k)
     scratch = _SeedScratch(
-        np.empty(STRIDE, np.int64),
-        np.full((2, STRIDE), NO_KMER),
+        np.empty((_GROUP, windows, STRIDE), np.int64),
+        np.empty((_GROUP, MAX_CANDIDATES, _SCORE + 1), np.int64),
+        np.empty(_GROUP, np.int64),
+        np.empty(_GROUP, np.int64),
         np.empty((MAX_COPIES, 2), np.int64),
-        np.empty((MAX_CANDIDATES, _SCORE + 1), np.int64),
-        np.empty(reads.lengths.max(initial=0), np.uint8),
     )
-    rows = np.empty((MAX_PARTS * len(numbers), _READ + 1), np.int64)
-    rows = rows[: _map(index, reads, numbers, scratch, rows)]
-    return ShortMappings._make(column.astype(kind) for column, kind in zip(rows.T, _TYPES, strict=True))
+    rows = ShortMappings._make(np.empty(MAX_PARTS * len(numbers), kind) for kind in _TYPES)
+    count = _map(index, reads, numbers, scratch, rows)
+    return ShortMappings._make(column[:count].copy() for column in rows)
 
 
 @kernel
 def _map(
-    index: KmerIndex, reads: Sequences, numbers: NDArray[np.int64], scratch: _SeedScratch, rows: NDArray[np.int64]
+    index: KmerIndex, reads: Sequences, numbers: NDArray[np.int64], scratch: _SeedScratch, rows: ShortMappings
 ) -> int:
-    filled, window = np.int64(0), index.k + STRIDE - 1
-    for read in range(len(reads.offsets) - 1):
-        for kmer in scratch.coming[read & 1 ^ 1]:
-            expect_text(index, kmer)
-        if read + 3 < len(reads.offsets):
-            start, coming = reads.offsets[read + 2], scratch.coming[read & 1]
-            for at in range(roll_kmers(reads.codes[start : start + window], index.k, coming)):
-                expect(index, coming[at])
-        codes = reads.codes[reads.offsets[read] : reads.offsets[read + 1]]
-        last, count, best = len(codes) - window, np.int64(0), 0
-        # The two ends and the middle; then, for a read that is still mostly unexplained, all between.
-        for attempt in range(3 + last // (window // 2) if last >= 0 else 0):
-            if best == len(codes) or count == MAX_CANDIDATES or (attempt >= 3 and 3 * best >= 2 * len(codes)):
-                break
-            start = (0, last, last // 2)[attempt] if attempt < 3 else (attempt - 2) * (window // 2)
-            count = _seed(index, codes, start, count, scratch)  # type: ignore[arg-type,assignment]
-            for candidate in scratch.candidates[:count]:
-                best = max(best, candidate[_SCORE])
-        filled += _choose(scratch.candidates[:count], numbers[read], rows[filled:])
-    return int(filled)
+    """A read is seeded at its start; unless that fits perfectly, at its end and middle; and if it is still mostly
+    unexplained, all between. Each step is taken for a group of reads, so that they wait for memory together."""
+    filled = 0
+    for first in range(0, len(numbers), _GROUP):
+        group = Sequences(reads.codes, reads.offsets[first : first + _GROUP + 1])
+        for read in range(_GROUP):
+            scratch.counts[read] = scratch.best[read] = 0
+        for low, high in ((0, 1), (1, _FIRST_WINDOWS), (_FIRST_WINDOWS, scratch.kmers.shape[1])):
+            _seed_group(index, group, low, high, scratch)
+        for read in range(len(group.offsets) - 1):
+            filled = _choose(scratch.candidates[read, : scratch.counts[read]], numbers[first + read], rows, filled)
+    return filled
 
 
-@kernel
-def _seed(index: KmerIndex, codes: Codes, start: int, count: int, scratch: _SeedScratch) -> int:
-    """Add the places that a few neighbouring k-mers of the read propose, and return the number of candidates."""
-    kmers = roll_kmers(codes[start : start + index.k + STRIDE - 1], index.k, scratch.kmers)
-    for at in range(kmers):
-        expect(index, scratch.kmers[at])
-    for at in range(kmers):
-        for place in scratch.places[: find_places(index, scratch.kmers[at], scratch.places)]:
-            oriented, shift, known = place[0], place[1] - start - at, False
-            for candidate in scratch.candidates[:count]:
-                if candidate[_ORIENTED] == oriented and candidate[_SHIFT] == shift:
-                    known = True
-                    break
+@kernel(inline=True)
+def _windows(length: int, k: int) -> int:
+    """How many a read has. A window is STRIDE k-mers in a row, so a match holds one that is listed."""
+    size = k + STRIDE - 1
+    return _FIRST_WINDOWS + (length - size) // (size // 2) if length >= size else 0
+
+
+@kernel(inline=True)
+def _window_start(window: int, length: int, k: int) -> int:
+    size = k + STRIDE - 1
+    if window >= _FIRST_WINDOWS:
+        return (window - _FIRST_WINDOWS + 1) * (size // 2)
+    return (length - size) // window if window else 0
+
+
+@kernel(inline=True)
+def _is_settled(scratch: _SeedScratch, read: int, length: int, window: int) -> bool:
+    best = scratch.best[read]
+    explained = 3 * best >= 2 * length if window >= _FIRST_WINDOWS else best == length
+    return bool(explained or scratch.counts[read] == MAX_CANDIDATES)
+
+
+@kernel(inline=True)
+def _seed_group(index: KmerIndex, group: Sequences, low: int, high: int, scratch: _SeedScratch) -> None:
+    """With the windows from `low` up to `high`: fetch their slots, then the bases that those name, then compare."""
+    for step in range(3):
+        for read in range(len(group.offsets) - 1):
+            first, length = group.offsets[read], group.offsets[read + 1] - group.offsets[read]
+            if _is_settled(scratch, read, length, low):
+                continue
+            for window in range(low, min(high, _windows(length, index.k))):
+                start, kmers = _window_start(window, length, index.k), scratch.kmers[read, window]
+                if step == 0:
+                    expect_window(index, group.codes, first + start, kmers)
+                elif step == 1 and not window:
+                    for kmer in kmers:
+                        expect_text(index, kmer)
+                elif step == 2 and not _is_settled(scratch, read, length, window):
+                    _seed(index, group.codes[first : first + length], start, kmers, read, scratch)
+
+
+@kernel(inline=True)
+def _seed(
+    index: KmerIndex, codes: Codes, start: int, kmers: NDArray[np.int64], read: int, scratch: _SeedScratch
+) -> None:
+    """Add the places that a window's k-mers propose."""
+    candidates, count = scratch.candidates[read], scratch.counts[read]
+    for at in range(STRIDE):
+        for place in range(find_places(index, kmers[at], scratch.places)):
+            oriented, shift, known = scratch.places[place, 0], scratch.places[place, 1] - start - at, False
+            for number in range(count):
+                known |= (candidates[number, _ORIENTED] == oriented) & (candidates[number, _SHIFT] == shift)
             if not known and count < MAX_CANDIDATES:
-                scratch.candidates[count, _ORIENTED], scratch.candidates[count, _SHIFT] = oriented, shift
-                _compare(index.text, codes, scratch.candidates[count], scratch.turned)
+                candidates[count, _ORIENTED], candidates[count, _SHIFT] = oriented, shift
+                _compare(index.text, codes, candidates[count])
+                scratch.best[read] = max(scratch.best[read], candidates[count, _SCORE])
                 count += 1
-    return count
+    scratch.counts[read] = count
 
 
-@kernel
-def _compare(text: Sequences, codes: Codes, candidate: NDArray[np.int64], turned: Codes) -> None:
+@kernel(inline=True)
+def _compare(text: Sequences, codes: Codes, candidate: NDArray[np.int64]) -> None:
     """Find the stretch of the read that scores best at a place."""
-    contig, shift = candidate[_ORIENTED] >> 1, candidate[_SHIFT]
+    contig, reverse, shift = candidate[_ORIENTED] >> 1, bool(candidate[_ORIENTED] & 1), candidate[_SHIFT]
     first, end = text.offsets[contig], text.offsets[contig + 1]
     low, high = max(0, -shift), min(len(codes), end - first - shift)
-    own, target = codes[low:high], text.codes[first + shift + low : first + shift + high]
-    if candidate[_ORIENTED] & 1:
-        source, target, top = text.codes[end - shift - high : end - shift - low], turned, np.uint64(high - low - 1)
-        for at in range(high - low):
-            target[at] = source[top - np.uint64(at)] ^ 3
-    best_start, best_end = 0, len(own)
-    best = score = start = at = 0
-    while at < len(own):
-        stop = _next_mismatch(own, target, at)
-        score += stop - at
-        if score > best:
-            best, best_start, best_end = score, start, stop
-        score, at = score - MISMATCH_PENALTY, stop + 1
-        if score < 0:
-            score, start = 0, at
-    candidate[_SCORE], candidate[_START], candidate[_END] = best, low + best_start, low + best_end
+    origin = end - 1 - shift if reverse else first + shift
+    best_start, best_end, start, at = low, high, low, low
+    best = score = 0
+    for block in range(low, high, VECTOR_BYTES):
+        stops = mismatch_bits(codes, block, high, text.codes, origin - block if reverse else origin + block, reverse)
+        if block + VECTOR_BYTES >= high:
+            stops |= 1 << high - block
+        while stops:
+            stop, stops = block + trailing_zeros(np.uint64(stops)), stops & stops - 1
+            score += stop - at
+            if score > best:
+                best, best_start, best_end = score, start, stop
+            score, at = score - MISMATCH_PENALTY, stop + 1
+            if score < 0:
+                score, start = 0, at
+    candidate[_SCORE], candidate[_START], candidate[_END] = best, best_start, best_end
     candidate[_MISMATCHES] = (best_end - best_start - best) // (MISMATCH_PENALTY + 1)
 
 
 @kernel(inline=True)
-def _next_mismatch(own: Codes, target: Codes, at: int) -> int:
-    """Its position, or the length if there is none. An unknown base matches nothing."""
-    while at + 8 <= len(own):
-        word = np.uint64(eight_bytes(own, at))
-        differing = word ^ np.uint64(eight_bytes(target, at)) | word & _UNKNOWN_BITS
-        if differing:
-            return at + np.int64(trailing_zeros(differing) >> 3)  # type: ignore[return-value]
-        at += 8
-    while at < len(own) and own[at] == target[at] and own[at] != UNKNOWN:
-        at += 1
-    return at
-
-
-@kernel
-def _choose(candidates: NDArray[np.int64], read: int, rows: NDArray[np.int64]) -> int:
-    """Write the best candidate, then the best that explain more of the read. Returns their number."""
+def _choose(candidates: NDArray[np.int64], read: int, rows: ShortMappings, filled: int) -> int:
+    """Add the best candidate to so many rows, then the best that explain more of the read. Returns the sum."""
     low = high = 0
-    for part in range(MAX_PARTS):
+    for row in range(filled, filled + MAX_PARTS):
         winner, top, ties = 0, 0, 0
         for number in range(len(candidates)):
             start, end, score = candidates[number, _START], candidates[number, _END], candidates[number, _SCORE]
             if score >= max(MIN_SCORE, top) and end - start - max(0, min(end, high) - max(start, low)) >= MIN_NEW:
                 top, ties = score, ties + 1 if score == top else 1
-                if (mix(read * MAX_CANDIDATES + number) >> np.uint64(32)) % np.uint64(ties) == 0:
+                if ties == 1 or (mix(read * MAX_CANDIDATES + number) >> np.uint64(32)) % np.uint64(ties) == 0:
                     winner = number
         if not ties:
-            return part
-        for column in range(_AMBIGUOUS):
-            rows[part, column] = candidates[winner, column]
-        rows[part, _AMBIGUOUS], rows[part, _BEST], rows[part, _READ] = ties > 1, part == 0, read
-        low, high = min(low, rows[part, _START]) if part else rows[part, _START], max(high, rows[part, _END])
-    return MAX_PARTS
+            return row
+        chosen = candidates[winner]
+        rows.oriented[row], rows.shift[row] = chosen[_ORIENTED], chosen[_SHIFT]
+        rows.read_start[row], rows.read_end[row] = chosen[_START], chosen[_END]
+        rows.mismatches[row], rows.ambiguous[row] = chosen[_MISMATCHES], ties > 1
+        rows.best[row], rows.read[row] = row == filled, read
+        low, high = chosen[_START] if row == filled else min(low, chosen[_START]), max(high, chosen[_END])
+    return filled + MAX_PARTS
+
+
+@kernel(inline=True)
+def stretch_of(rows: ShortMappings, row: int, lengths: NDArray[np.int64]) -> tuple[int, int, int]:
+    """A row's contig, and its start and end on the forward strand."""
+    contig, size = rows.oriented[row] >> 1, rows.read_end[row] - rows.read_start[row]
+    start = rows.shift[row] + rows.read_start[row]
+    start = lengths[contig] - start - size if rows.oriented[row] & 1 else start
+    return contig, start, start + size

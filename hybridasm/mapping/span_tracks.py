@@ -10,8 +10,10 @@ from hybridasm.arrays.ordering import distinct_rows
 from hybridasm.arrays.ragged import offsets_of, owners_of, ranges, split_rows
 from hybridasm.mapping.inserts import CLIP, MAX_SHARED, InsertDistribution
 from hybridasm.mapping.long_reads import LongMappings
-from hybridasm.mapping.short_reads import ShortMappings
+from hybridasm.mapping.short_reads import ShortMappings, stretch_of
 from hybridasm.reads.store import ReadStore, StoredFile
+from hybridasm.runtime.intrinsics import atomic_add, prefetch
+from hybridasm.runtime.kernel import kernel
 from hybridasm.runtime.workers import Workers
 
 MIN_BARE, BARE_SPACINGS = 700, 7
@@ -27,6 +29,7 @@ MIN_SHORT_CLIP = 35
 """Bases of a short read that must differ from the contig. Fewer are too few to be placed again beyond an indel."""
 MAX_INDEL = 50
 """Bases by which two parts of a short read may be out of step and still be one alignment."""
+_AHEAD = 16
 
 
 class LongSpanTracks(NamedTuple):
@@ -88,67 +91,144 @@ class ShortSpanTracks(NamedTuple):
         self, rows: ShortMappings, store: ReadStore, file: StoredFile, distributions: list[InsertDistribution]
     ) -> None:
         """Several threads may do so at once."""
-        around = self._add_reads(rows, store)
+        tracks = _Tracks(self.lengths, self.offsets, self.reads, self.pairs, self.strays)
+        clips, around = np.empty(2 * len(rows.read), np.int64), np.empty((2 * len(rows.read), 2), np.int64)
+        clipped, count = _add_reads(tracks, rows, store.offsets, clips, around)
+        self.clips.append(clips[:clipped].copy())
         if distributions:
-            by_pairs = self._add_pairs(rows.where(rows.best), file, distributions)
-            fragments = np.hstack([around, by_pairs])
-            fragments[1] = (fragments[1] - file.first) >> 1
-            around = fragments[:, distinct_rows(*fragments)[0]]
-        add_at(self.around, around[0], 1)
+            main = max(distributions, key=lambda distribution: distribution.share)
+            spans = np.array([(one.span, CLIP * one.spread) for one in distributions], float)
+            inserts = _Inserts(spans, main.span > 0, int(main.insert), int(main.insert + CLIP * main.spread))
+            count += _add_pairs(tracks, rows, file.first, inserts, around[count:])
+        contig, read = around[:count].T
+        add_at(self.around, contig[distinct_rows(contig, (read - file.first) >> 1)[0]] if distributions else contig)
 
-    def _add_reads(self, rows: ShortMappings, store: ReadStore) -> NDArray[np.int64]:
-        """Returns the contig and the number of each read across a join."""
-        contig, start, end = rows.stretches(self.lengths)
-        self._count(self.reads, contig, start + SHORT_FLANK, end - SHORT_FLANK)
-        split = np.flatnonzero((np.diff(rows.read) == 0) & (np.diff(rows.oriented) == 0))
-        step, length = np.abs(rows.shift[split + 1] - rows.shift[split]), self.lengths[contig[split]]
-        indel, around = split[step <= MAX_INDEL], split[(step > MAX_INDEL) & (length - step <= MAX_SHARED)]
-        low, high = np.minimum(start[indel], start[indel + 1]), np.maximum(end[indel], end[indel + 1])
-        self._count(self.reads, contig[indel], low + SHORT_FLANK, high - SHORT_FLANK)
 
-        tail = store.offsets[rows.read + 1] - store.offsets[rows.read] - rows.read_end
-        tail[indel] = tail[indel + 1] = 0
-        head = rows.read_start.copy()
-        head[indel] = head[indel + 1] = 0
-        for side, bases in enumerate((tail, head)):
-            clipped = np.flatnonzero((bases >= MIN_SHORT_CLIP) & rows.best & ~rows.ambiguous)
-            after = rows.oriented[clipped] & 1 ^ side
-            position = np.where(after, start[clipped], end[clipped])
-            self.clips.append(2 * (self.offsets[contig[clipped]] + position // CELL) + after)
-        return np.array([contig[around], rows.read[around]], np.int64)
+class _Tracks(NamedTuple):
+    lengths: NDArray[np.int64]
+    offsets: NDArray[np.int64]
+    reads: NDArray[np.int32]
+    pairs: NDArray[np.int32]
+    strays: NDArray[np.int32]
 
-    def _add_pairs(
-        self, rows: ShortMappings, file: StoredFile, distributions: list[InsertDistribution]
-    ) -> NDArray[np.int64]:
-        """The same for pairs."""
-        contig, start, end = rows.stretches(self.lengths)
-        one = np.flatnonzero((np.diff(rows.read) == 1) & ((rows.read[:-1] - file.first) % 2 == 0))
-        two, length = one + 1, self.lengths[contig[one]]
-        facing, span = rows.oriented[one] == rows.oriented[two] ^ 1, length - rows.shift[one] - rows.shift[two]
-        proper, around = np.zeros((2, len(one)), bool)
-        for distribution in distributions:
-            proper |= facing & (np.abs(span - distribution.span) <= CLIP * distribution.spread)
-            lap = length if distribution.span > 0 else -length
-            around |= facing & (np.abs(span + lap - distribution.span) <= CLIP * distribution.spread)
-        low, high = np.minimum(start[one], start[two]), np.maximum(end[one], end[two])
-        self._count(self.pairs, contig[one[proper]], low[proper] + PAIR_FLANK, high[proper] - PAIR_FLANK)
 
-        main = max(distributions, key=lambda distribution: distribution.share)
-        reach = int(main.insert + CLIP * main.spread)
-        apart = ~proper & ~around & ((contig[one] != contig[two]) | (high - low > 2 * reach))
-        stray = one[apart & ~rows.ambiguous[one] & ~rows.ambiguous[two]]
-        stray = np.append(stray, stray + 1)
-        onward = (rows.oriented[stray] & 1 == 0) == (main.span > 0)
-        before = stray[onward & (start[stray] + reach <= self.lengths[contig[stray]])]
-        after = stray[~onward & (end[stray] >= reach)]
-        self._count(self.strays[0], contig[before], start[before], start[before] + int(main.insert))
-        self._count(self.strays[1], contig[after], end[after] - int(main.insert), end[after])
-        across = one[around & ~proper]
-        return np.array([contig[across], rows.read[across]], np.int64)
+class _Inserts(NamedTuple):
+    spans: NDArray[np.float64]
+    """A row for each population: its span, and how far a pair's may be from that."""
+    inward: bool
+    insert: int
+    reach: int
+    """Of the largest population."""
 
-    def _count(self, track: NDArray[np.int32], contig: np.ndarray, start: np.ndarray, end: np.ndarray) -> None:
-        """Count stretches in the cells that lie wholly within them."""
-        first, origin = -(-start // CELL), self.offsets[contig]
-        last = np.maximum(first, end // CELL)
-        add_at(track, (origin + first).clip(0, len(track) - 1), 1)
-        add_at(track, (origin + last).clip(0, len(track) - 1), -1)
+
+@kernel(inline=True)
+def _count(track: NDArray[np.int32], origin: int, start: int, end: int) -> None:
+    """Count a stretch in the cells that lie wholly within it. Its contig's cells start at `origin`."""
+    first, last = origin - (-start // CELL), origin + end // CELL
+    if first < last:
+        atomic_add(track, min(max(first, 0), len(track) - 1), 1)
+        atomic_add(track, min(max(last, 0), len(track) - 1), -1)
+
+
+@kernel(inline=True)
+def _expect(tracks: _Tracks, track: NDArray[np.int32], rows: ShortMappings, row: int) -> None:
+    contig, start, end = stretch_of(rows, min(row, len(rows.read) - 1), tracks.lengths)
+    prefetch(track, tracks.offsets[contig] + start // CELL + 1)
+    prefetch(track, tracks.offsets[contig] + end // CELL - 1)
+
+
+@kernel(inline=True)
+def _step_to_next(rows: ShortMappings, row: int) -> int:
+    """Bases by which the next row is out of step, or -1 unless it has the same read, contig and strand."""
+    if row + 1 < len(rows.read) and rows.read[row + 1] == rows.read[row]:
+        return abs(rows.shift[row + 1] - rows.shift[row]) if rows.oriented[row + 1] == rows.oriented[row] else -1
+    return -1
+
+
+@kernel
+def _add_reads(
+    tracks: _Tracks,
+    rows: ShortMappings,
+    read_offsets: NDArray[np.int64],
+    clips: NDArray[np.int64],
+    around: NDArray[np.int64],
+) -> tuple[int, int]:
+    """Lists the clips, and the contig and number of each read across a join. Returns how many there are of each."""
+    clipped = across = 0
+    for row in range(len(rows.read)):
+        _expect(tracks, tracks.reads, rows, row + _AHEAD)
+        contig, start, end = stretch_of(rows, row, tracks.lengths)
+        origin, read, step = tracks.offsets[contig], rows.read[row], _step_to_next(rows, row)
+        _count(tracks.reads, origin, start + SHORT_FLANK, end - SHORT_FLANK)
+        if 0 <= step <= MAX_INDEL:
+            _, next_start, next_end = stretch_of(rows, row + 1, tracks.lengths)
+            _count(tracks.reads, origin, min(start, next_start) + SHORT_FLANK, max(end, next_end) - SHORT_FLANK)
+            continue
+        if step > MAX_INDEL and tracks.lengths[contig] - step <= MAX_SHARED:
+            around[across, 0], around[across, 1] = contig, read
+            across += 1
+        tail = read_offsets[read + 1] - read_offsets[read] - rows.read_end[row]
+        for side in range(2):
+            if (
+                (rows.read_start[row] if side else tail) >= MIN_SHORT_CLIP
+                and rows.best[row]
+                and not rows.ambiguous[row]
+            ):
+                after = rows.oriented[row] & 1 ^ side
+                clips[clipped] = 2 * (origin + (start if after else end) // CELL) + after
+                clipped += 1
+    return clipped, across
+
+
+@kernel
+def _add_pairs(
+    tracks: _Tracks, rows: ShortMappings, first_read: int, inserts: _Inserts, around: NDArray[np.int64]
+) -> int:
+    """By the best part of each mate. Lists the pairs across a join in the same way."""
+    across, last = 0, -1
+    for two in range(len(rows.read)):
+        _expect(tracks, tracks.pairs, rows, two + _AHEAD)
+        if not rows.best[two]:
+            continue
+        one, last = last, two
+        if one < 0 or rows.read[two] != rows.read[one] + 1 or rows.read[one] - first_read & 1:
+            continue
+        contig, start, end = stretch_of(rows, one, tracks.lengths)
+        mate_contig, mate_start, mate_end = stretch_of(rows, two, tracks.lengths)
+        low, high = min(start, mate_start), max(end, mate_end)
+        proper, circling = _fit(rows, one, two, tracks.lengths[contig], inserts)
+        if proper:
+            _count(tracks.pairs, tracks.offsets[contig], low + PAIR_FLANK, high - PAIR_FLANK)
+        elif circling:
+            around[across, 0], around[across, 1] = contig, rows.read[one]
+            across += 1
+        elif (contig != mate_contig or high - low > 2 * inserts.reach) and not (
+            rows.ambiguous[one] or rows.ambiguous[two]
+        ):
+            _add_stray(tracks, rows, one, inserts)
+            _add_stray(tracks, rows, two, inserts)
+    return across
+
+
+@kernel(inline=True)
+def _fit(rows: ShortMappings, one: int, two: int, length: int, inserts: _Inserts) -> tuple[bool, bool]:
+    """Whether mates lie as their library has them: along their contig, and across the join that it would have."""
+    proper = circling = False
+    if rows.oriented[one] == rows.oriented[two] ^ 1:
+        span = length - rows.shift[one] - rows.shift[two]
+        for population in range(len(inserts.spans)):
+            expected, slack = inserts.spans[population, 0], inserts.spans[population, 1]
+            proper |= abs(span - expected) <= slack
+            circling |= abs(span + (length if expected > 0 else -length) - expected) <= slack
+    return proper, circling
+
+
+@kernel(inline=True)
+def _add_stray(tracks: _Tracks, rows: ShortMappings, row: int, inserts: _Inserts) -> None:
+    """If the contig has room for its mate."""
+    contig, start, end = stretch_of(rows, row, tracks.lengths)
+    if (rows.oriented[row] & 1 == 0) != inserts.inward:
+        if end >= inserts.reach:
+            _count(tracks.strays[1], tracks.offsets[contig], end - inserts.insert, end)
+    elif start + inserts.reach <= tracks.lengths[contig]:
+        _count(tracks.strays[0], tracks.offsets[contig], start, start + inserts.insert)

@@ -5,19 +5,20 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from hybridasm.arrays.indexing import add_at
-from hybridasm.arrays.ordering import distinct_rows, order_by, starts_of_runs
+from hybridasm.arrays.ordering import distinct_rows, order_by
 from hybridasm.arrays.ragged import offsets_of, owners_of, split_rows
 from hybridasm.mapping.coverage import REPEAT_DEPTH, TILE, Coverage
 from hybridasm.mapping.inserts import SAMPLE, measure_inserts
 from hybridasm.mapping.links import EndMappings, LibraryLinks, long_links, short_end_mappings
 from hybridasm.mapping.long_reads import LongMappings
-from hybridasm.mapping.short_reads import ShortMappings, read_batches
+from hybridasm.mapping.short_reads import ShortMappings, read_batches, stretch_of
 from hybridasm.mapping.span_tracks import LongSpanTracks, ShortSpanTracks
 from hybridasm.reads.kinds import Kind
 from hybridasm.reads.screening import stored_error_rates
 from hybridasm.reads.store import ReadStore, StoredFile
 from hybridasm.runtime import memory
+from hybridasm.runtime.intrinsics import atomic_add
+from hybridasm.runtime.kernel import kernel
 from hybridasm.runtime.workers import Workers
 
 MIN_SHORT_IDENTITY = 0.97
@@ -160,14 +161,12 @@ def _short_library(
         rows = mappings.of_reads(*part)
         tracks.add(rows, store, file, inserts)
         ends_mapped = short_end_mappings(store, file, rows, inserts, lengths)
-        add_at(inside, *_for_depth(rows, typical, lengths))
-        goes_on = ~starts_of_runs(rows.read, rows.oriented)  # Beyond an indel, or a circle's join.
-        alike = rows.mismatches <= (1 - MIN_SHORT_IDENTITY) * (rows.read_end - rows.read_start)
-        rows = rows.where((rows.best | goes_on) & alike)
-        contig, start, end = rows.stretches(lengths)
+        aligned = np.empty((4, len(rows.read)), np.int64)
+        count, reads, mismatches = _list_aligned(rows, typical, lengths, inside, aligned)
+        read, contig, start, end = aligned[:, :count]
         coverage.add(contig, start, end)
-        steps = _steps((rows.read - file.first) >> 1, contig, start, lengths)
-        return steps.T, np.array([[rows.best.sum(), rows.mismatches.sum()]]), *ends_mapped
+        steps = _steps((read - file.first) >> 1, contig, start, lengths)
+        return steps.T, np.array([[reads, mismatches]]), *ends_mapped
 
     steps, counts, *ends_mapped = memory.join(workers.map(digest, read_batches(store, file)))
     steps = steps if file.kind is Kind.PE else steps[:0]  # Mate pairs have too many chimeras to count.
@@ -183,11 +182,33 @@ def _short_library(
     )
 
 
-def _for_depth(rows: ShortMappings, typical: float, lengths: NDArray[np.int64]) -> tuple[np.ndarray, np.ndarray]:
-    """The contig and size of the reads that lie wholly inside, since those across an end may go to the neighbour."""
-    length = lengths[rows.oriented >> 1]
-    counted = (length < HOLDS_READS * typical) | (rows.best & (rows.shift >= 0) & (rows.shift + typical <= length))
-    return rows.oriented[counted].astype(np.int64) >> 1, (rows.read_end - rows.read_start)[counted].astype(np.int64)
+@kernel
+def _list_aligned(
+    rows: ShortMappings,
+    typical: float,
+    lengths: NDArray[np.int64],
+    inside: NDArray[np.int64],
+    aligned: NDArray[np.int64],
+) -> tuple[int, int, int]:
+    """A column of read, contig, start and end for each row that counts towards depth. Returns their number, reads and
+    mismatches. `inside` gets the bases of the reads wholly in a contig: those across an end may go to its neighbour."""
+    count = reads = mismatches = 0
+    for row in range(len(rows.read)):
+        contig, start, end = stretch_of(rows, row, lengths)
+        best, shift, length = rows.best[row], rows.shift[row], lengths[contig]
+        if length < HOLDS_READS * typical or (best and shift >= 0 and shift + typical <= length):
+            atomic_add(inside, contig, end - start)
+        # A further part counts beyond an indel, or a circle's join.
+        goes_on = row > 0 and rows.read[row - 1] == rows.read[row] and rows.oriented[row - 1] == rows.oriented[row]
+        if (best or goes_on) and rows.mismatches[row] <= (1 - MIN_SHORT_IDENTITY) * (end - start):
+            aligned[0, count], aligned[1, count], aligned[2, count], aligned[3, count] = (
+                rows.read[row],
+                contig,
+                start,
+                end,
+            )
+            count, reads, mismatches = count + 1, reads + best, mismatches + rows.mismatches[row]
+    return count, reads, mismatches
 
 
 def _long_library(

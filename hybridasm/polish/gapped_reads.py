@@ -9,6 +9,7 @@ from hybridasm.arrays.ragged import batches
 from hybridasm.kmers.counts import FILTER_SEED, filter_bits_at
 from hybridasm.mapping.short_reads import BATCH, SEED
 from hybridasm.reads.store import ReadStore
+from hybridasm.runtime.intrinsics import prefetch
 from hybridasm.runtime.kernel import kernel
 from hybridasm.runtime.workers import Workers
 from hybridasm.sequence.alignment import (
@@ -23,8 +24,7 @@ from hybridasm.sequence.alignment import (
     new_fronts,
 )
 from hybridasm.sequence.bases import UNKNOWN, Codes, Sequences, reverse_complement, reverse_complement_in_place
-from hybridasm.sequence.kmer_index import MAX_COPIES, STRIDE, KmerIndex, find_places, index_kmers
-from hybridasm.sequence.kmers import roll_kmers
+from hybridasm.sequence.kmer_index import MAX_COPIES, STRIDE, KmerIndex, expect_window, find_places, index_kmers
 
 SEED_WINDOWS = 3
 """Per read, at its ends and middle. With 1% errors in the contig, one read in 100 has an error in each."""
@@ -36,6 +36,7 @@ MAX_SUBSTITUTIONS = 2
 """In a read, and one more for each indel. With more it is a relative's, since long-read errors are half indels."""
 MAX_ALLELE = 30
 """Bases that fit in one number."""
+_AHEAD = 16
 
 
 class Pileup(NamedTuple):
@@ -59,6 +60,7 @@ class _Targets(NamedTuple):
 
 class _Scratch(NamedTuple):
     kmers: NDArray[np.int64]
+    """Of the next few windows."""
     places: NDArray[np.int64]
     turned: NDArray[np.uint8]
     """Two rows, for the bases before the seed in the contig and in the read."""
@@ -88,14 +90,16 @@ def pile_short_reads(
 def _pile_batch(part: tuple[int, int], store: ReadStore, targets: _Targets) -> Pileup:
     reads = store.sequences(*part)
     scratch = _Scratch(
-        np.empty(STRIDE, np.int64),
+        np.empty((_AHEAD, STRIDE), np.int64),
         np.empty((MAX_COPIES, 2), np.int64),
         np.empty((2, reads.lengths.max(initial=0) + MAX_ALLELE), np.uint8),
         new_fronts(),
         Differences.room_for(MAX_DIFFERENCES),
     )
     seeds = np.empty((part[1] - part[0], 5), np.int64)
-    seeds = seeds[: _find_seeds(reads, targets, scratch, seeds)]
+    windows = np.empty((SEED_WINDOWS * len(seeds) + 1, 4), np.int64)
+    windows = windows[: _sift_windows(reads, targets.filter, windows)]
+    seeds = seeds[: _find_seeds(reads, windows, targets, scratch, seeds)]
     room = reads.lengths_of(seeds[:, 0]).sum() // ANCHOR
     pileup = Pileup(np.empty((len(seeds), 2), np.int64), np.empty((room, 4), np.int64))
     spans, variants = _align_reads(reads, seeds, targets.contigs, scratch, pileup)
@@ -110,32 +114,49 @@ def _fill_filter(codes: Codes, words: NDArray[np.int64]) -> None:
 
 
 @kernel
-def _find_seeds(reads: Sequences, targets: _Targets, scratch: _Scratch, seeds: NDArray[np.int64]) -> int:
-    """A row for each read whose seeds are all at one locus: read, strand, contig, and a seed's start in both."""
-    count, index, window = 0, targets.stretches, SEED + STRIDE - 1
+def _sift_windows(reads: Sequences, words: NDArray[np.int64], windows: NDArray[np.int64]) -> int:
+    """List the read and start of each window that passes the filter, and return their number."""
+    listed = count = 0
     for read in range(len(reads.offsets) - 1):
-        codes = reads.codes[reads.offsets[read] : reads.offsets[read + 1]]
-        if len(codes) < window:
-            continue
-        step, seeded, repeated = (len(codes) - window) // (SEED_WINDOWS - 1), False, False
-        for number in range(SEED_WINDOWS):
+        spare = reads.offsets[read + 1] - reads.offsets[read] - (SEED + STRIDE - 1)
+        for number in range(SEED_WINDOWS if spare >= 0 else 0):
+            start = number * (spare // (SEED_WINDOWS - 1))
             # All seeds of a window share this 16-mer.
-            word, bits = filter_bits_at(codes, number * step + STRIDE - 1, targets.filter)
-            if targets.filter[word] & bits != bits:
-                continue
-            roll_kmers(codes[number * step : number * step + window], SEED, scratch.kmers)
+            word, bits = filter_bits_at(reads.codes, reads.offsets[read] + start + STRIDE - 1, words)
+            windows[listed, 0], windows[listed, 1], windows[listed, 2], windows[listed, 3] = read, start, word, bits
+            listed += 1
+    for row in range(listed):
+        prefetch(words, windows[min(row + _AHEAD, listed - 1), 2])
+        windows[count, 0], windows[count, 1] = windows[row, 0], windows[row, 1]
+        count += words[windows[row, 2]] & windows[row, 3] == windows[row, 3]
+    return count
+
+
+@kernel
+def _find_seeds(
+    reads: Sequences, windows: NDArray[np.int64], targets: _Targets, scratch: _Scratch, seeds: NDArray[np.int64]
+) -> int:
+    """A row for each read whose seeds are all at one locus: read, strand, contig, and a seed's start in both."""
+    count, index, seeded, repeated = 0, targets.stretches, False, False
+    for row in range(-_AHEAD, len(windows)):
+        kmers = scratch.kmers[row & _AHEAD - 1]
+        if row >= 0:
+            read, start = windows[row, 0], windows[row, 1]
             for at in range(STRIDE):
-                for place in range(find_places(index, scratch.kmers[at], scratch.places)):
+                for place in range(find_places(index, kmers[at], scratch.places)):
                     stretch, strand = scratch.places[place, 0] >> 1, scratch.places[place, 0] & 1
-                    in_read, position = number * step + at, scratch.places[place, 1]
+                    in_read, position = start + at, scratch.places[place, 1]
                     if strand:
-                        length = index.text.offsets[stretch + 1] - index.text.offsets[stretch]
-                        in_read, position = len(codes) - SEED - in_read, length - SEED - position
+                        in_read = reads.offsets[read + 1] - reads.offsets[read] - SEED - in_read
+                        position = index.text.offsets[stretch + 1] - index.text.offsets[stretch] - SEED - position
                     position += targets.start[stretch]
                     repeated |= seeded and abs(position - in_read - seeds[count, 4] + seeds[count, 3]) > MAX_ALLELE
                     seeds[count, 0], seeds[count, 1], seeds[count, 2] = read, strand, targets.contig[stretch]
                     seeds[count, 3], seeds[count, 4], seeded = in_read, position, True
-        count += seeded and not repeated
+            if row + 1 == len(windows) or windows[row + 1, 0] != read:
+                count, seeded, repeated = count + (seeded and not repeated), False, False
+        if row + _AHEAD < len(windows):
+            expect_window(index, reads.codes, reads.offsets[windows[row + _AHEAD, 0]] + windows[row + _AHEAD, 1], kmers)
     return count
 
 

@@ -8,9 +8,10 @@ from hybridasm.arrays.ragged import batches, offsets_of, owners_at
 from hybridasm.edits.replace import Edits
 from hybridasm.kmers.counts import BATCH
 from hybridasm.reads.store import ReadStore
+from hybridasm.runtime.intrinsics import VECTOR_BYTES, unequal_bytes
 from hybridasm.runtime.kernel import kernel
 from hybridasm.runtime.workers import Workers
-from hybridasm.sequence.bases import UNKNOWN, Sequences
+from hybridasm.sequence.bases import UNKNOWN, Codes, Sequences
 
 MIN_RUN = 12
 """Bases. Long reads may call a run so short that is as long as a k-mer."""
@@ -53,12 +54,24 @@ def _runs(sequences: Sequences) -> NDArray[np.int64]:
     return found[: _find_runs(sequences, found)].copy()
 
 
+@kernel(inline=True)
+def _has_run(codes: Codes, start: int) -> bool:
+    """Whether MIN_RUN bases in a row are equal among the VECTOR_BYTES + 1 from a position on."""
+    equal, width = np.int64(unequal_bytes(codes, start, codes, start + 1)) ^ (1 << VECTOR_BYTES) - 1, 1
+    while 2 * width < MIN_RUN:
+        equal, width = equal & equal >> width, 2 * width
+    return bool(equal & equal >> MIN_RUN - 1 - width)
+
+
 @kernel
 def _find_runs(sequences: Sequences, found: NDArray[np.int64]) -> int:
     codes, count = sequences.codes, 0
     for row in range(len(sequences.offsets) - 1):
         end, limit = sequences.offsets[row], sequences.offsets[row + 1]
         while end + MIN_RUN <= limit:
+            if end + VECTOR_BYTES < len(codes) and not _has_run(codes, end):
+                end += VECTOR_BYTES + 2 - MIN_RUN
+                continue
             start = end = end + MIN_RUN - 1
             base = codes[start]
             while start > sequences.offsets[row] and codes[start - 1] == base:

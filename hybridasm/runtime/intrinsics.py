@@ -8,6 +8,7 @@ from numba.core import cgutils
 from numba.extending import intrinsic
 
 VECTOR_BYTES = 32
+VECTOR_WORDS = 8
 
 
 def _address(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
@@ -50,21 +51,62 @@ def _eight_bytes(context: Any, array: Any, element: Any) -> Any:
     return types.uint64(array, types.int64), generate
 
 
+def _put_eight_bytes(context: Any, array: Any, element: Any, word: Any) -> Any:
+    def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        address = _address(context, builder, signature, arguments)
+        builder.store(arguments[2], builder.bitcast(address, ir.IntType(64).as_pointer()), align=1)
+        return context.get_dummy_value()
+
+    return types.void(array, types.int64, types.int64), generate
+
+
+def _vector_at(context: Any, builder: Any, array_type: Any, array: Any, index: Any) -> Any:
+    address = builder.gep(context.make_array(array_type)(context, builder, array).data, [index])
+    return builder.load(builder.bitcast(address, ir.VectorType(ir.IntType(8), VECTOR_BYTES).as_pointer()), align=1)
+
+
+def _bits_of_unequal(builder: Any, first: Any, second: Any) -> Any:
+    unequal = builder.icmp_unsigned("!=", first, second)
+    return builder.zext(builder.bitcast(unequal, ir.IntType(VECTOR_BYTES)), ir.IntType(64))
+
+
 def _unequal_bytes(context: Any, one: Any, start: Any, other: Any, other_start: Any) -> Any:
     def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
-        vector = ir.VectorType(ir.IntType(8), VECTOR_BYTES).as_pointer()
-        first, second = (
-            builder.gep(
-                context.make_array(signature.args[at])(context, builder, arguments[at]).data, [arguments[at + 1]]
-            )
-            for at in (0, 2)
-        )
-        unequal = builder.icmp_unsigned(
-            "!=", *(builder.load(builder.bitcast(at, vector), align=1) for at in (first, second))
-        )
-        return builder.zext(builder.bitcast(unequal, ir.IntType(VECTOR_BYTES)), ir.IntType(64))
+        first, second = (_vector_at(context, builder, signature.args[at], *arguments[at : at + 2]) for at in (0, 2))
+        return _bits_of_unequal(builder, first, second)
 
     return types.uint64(one, types.int64, other, types.int64), generate
+
+
+def _unequal_bases(context: Any, one: Any, start: Any, other: Any, other_start: Any, reverse: Any) -> Any:
+    def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        first, second = (_vector_at(context, builder, signature.args[at], *arguments[at : at + 2]) for at in (0, 2))
+        backwards = ir.VectorType(ir.IntType(32), VECTOR_BYTES)(list(range(VECTOR_BYTES))[::-1])
+        three = first.type([3] * VECTOR_BYTES)
+        second = builder.select(
+            arguments[4], builder.xor(builder.shuffle_vector(second, second, backwards), three), second
+        )
+        return builder.or_(
+            _bits_of_unequal(builder, first, second), _bits_of_unequal(builder, first, builder.and_(first, three))
+        )
+
+    return types.uint64(one, types.int64, other, types.int64, types.boolean), generate
+
+
+def _tagged_words(context: Any, words: Any, start: Any, shift: Any, tag: Any) -> Any:
+    def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        vector, lanes = ir.VectorType(ir.IntType(64), VECTOR_WORDS), ir.VectorType(ir.IntType(32), VECTOR_WORDS)
+        held = builder.load(
+            builder.bitcast(_address(context, builder, signature, arguments), vector.as_pointer()), align=8
+        )
+        shifts, tags = (
+            builder.shuffle_vector(builder.insert_element(vector(None), one, lanes.element(0)), held, lanes(None))
+            for one in arguments[2:]
+        )
+        equal = builder.icmp_unsigned("==", builder.lshr(held, shifts), tags)
+        return builder.zext(builder.bitcast(equal, ir.IntType(VECTOR_WORDS)), ir.IntType(64))
+
+    return types.int64(words, types.int64, types.int64, types.int64), generate
 
 
 def _pick_eight(context: Any, values: Any, first: Any, steps: Any, picked: Any, origins: Any, slot: Any) -> Any:
@@ -98,6 +140,13 @@ def _trailing_zeros(context: Any, bits: Any) -> Any:
     return types.int64(types.uint64), generate
 
 
+def _leading_zeros(context: Any, bits: Any) -> Any:
+    def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        return builder.ctlz(arguments[0], ir.IntType(1)(0))
+
+    return types.int64(types.uint64), generate
+
+
 def _read_at(context: Any, descriptor: Any, array: Any, size: Any, position: Any) -> Any:
     def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
         data, small, large = context.make_array(array)(context, builder, arguments[1]).data, *map(ir.IntType, (32, 64))
@@ -110,13 +159,22 @@ def _read_at(context: Any, descriptor: Any, array: Any, size: Any, position: Any
 
 eight_bytes: Any = intrinsic(_eight_bytes)
 """The bytes from an index on as one number, the first lowest on the little-endian machines that numba runs on."""
+put_eight_bytes: Any = intrinsic(_put_eight_bytes)
+"""Writes such a number."""
 unequal_bytes: Any = intrinsic(_unequal_bytes)
 """Compares VECTOR_BYTES of two arrays, each from an index on. Returns a bit for each that differs, the first lowest."""
+unequal_bases: Any = intrinsic(_unequal_bases)
+"""The same for codes of bases, where an unknown one matches nothing. If `reverse`, the second's are turned to their
+other strand."""
+tagged_words: Any = intrinsic(_tagged_words)
+"""A bit for each of VECTOR_WORDS 64-bit numbers from an index on that equals the tag once it is shifted down."""
 pick_eight: Any = intrinsic(_pick_eight)
 """From `slot` on, writes the bytes `values[first + steps]` to `picked`, and eight of those indices to the 32-bit
 `origins`. There must be 16 steps, 16 values and room for 16."""
 trailing_zeros: Any = intrinsic(_trailing_zeros)
 """The place of the lowest set bit, or 64."""
+leading_zeros: Any = intrinsic(_leading_zeros)
+"""The bits above the highest set bit, or 64."""
 read_at: Any = intrinsic(_read_at)
 """The system's `pread`: so many bytes from a position in a file. Returns how many it read, or -1."""
 prefetch: Any = intrinsic(_prefetch)

@@ -4,6 +4,7 @@ Such an array is mapped, so code uses it like any other. Its pages are given bac
 the limit, and are read again on demand. No result depends on the limit.
 """
 
+import math
 import mmap
 import os
 import tempfile
@@ -28,6 +29,10 @@ PRESSED_SHARE = 0.6
 """Of the limit. Above it pages are given back, which leaves room for what is touched before the next look."""
 WORKING_SHARE = 0.1
 """Of the limit: the mapped pages that may stay however full the rest is. Without any, reading them would crawl."""
+HOLES_SHARE = 0.1
+"""Of the most that was ever in use. A heap grows further if its holes are too small to use, so they go back."""
+SMALL_PROCESS = 500 << 20
+"""Bytes up to which holes stay, since pages that come back must be cleared."""
 LOOK_SECONDS = 0.1
 COPY_BYTES = 1 << 22
 """Copied by one task."""
@@ -61,11 +66,15 @@ class Budget:
             pages.madvise(mmap.MADV_DONTNEED)
 
     def watch(self, ended: threading.Event) -> None:
+        usual = SMALL_PROCESS
         while not ended.wait(LOOK_SECONDS):
-            if resident_bytes() > PRESSED_SHARE * self.limit:
+            resident = resident_bytes()
+            is_pressed = resident > PRESSED_SHARE * self.limit
+            if is_pressed or resident > usual:
                 return_freed_memory()
-                if mapped_bytes() > WORKING_SHARE * self.limit:
-                    self.release()
+                usual = max(usual, int((1 + HOLES_SHARE) * resident_bytes()))
+            if is_pressed and mapped_bytes() > WORKING_SHARE * self.limit:
+                self.release()
 
 
 _budget: ContextVar[Budget | None] = ContextVar("budget", default=None)
@@ -101,12 +110,15 @@ def empty(count: int, dtype: DTypeLike) -> np.ndarray:
         return budget.mapped(file, dtype)
 
 
-def join(parts: Iterable[Sequence[np.ndarray]]) -> list[np.ndarray]:
-    """Each part has a piece of each column. There must be one, which sets the types."""
+def join(parts: Iterable[Sequence[np.ndarray]], room: int = 0) -> list[np.ndarray]:
+    """Each part has a piece of each column. There must be one, which sets the types.
+
+    Up to `room` rows go straight to their place, and so are never held twice.
+    """
     columns: list[_GrowingArray] = []
     with ExitStack() as files:
         for part in parts:
-            columns = columns or [_GrowingArray(piece, files) for piece in part]
+            columns = columns or [_GrowingArray(piece, room, files) for piece in part]
             for column, piece in zip(columns, part, strict=True):
                 column.append(piece)
         return [column.finish() for column in columns]
@@ -130,13 +142,25 @@ def _budget_for(size: int) -> Budget | None:
 class _GrowingArray:
     """An array that is gathered piece by piece."""
 
-    def __init__(self, like: np.ndarray, files: ExitStack) -> None:
+    def __init__(self, like: np.ndarray, room: int, files: ExitStack) -> None:
         self._empty, self._files = like[:0].copy(), files
         self._pieces: list[np.ndarray] = []
         self._size = 0
         self._file: IO[bytes] | None = None
+        fits = not _budget_for(room * like.itemsize * math.prod(like.shape[1:]))
+        self._room, self._rows = np.empty((room * fits, *like.shape[1:]), like.dtype), 0
 
     def append(self, piece: np.ndarray) -> None:
+        first, self._rows = self._rows, self._rows + len(piece)
+        if self._rows <= len(self._room):
+            self._room[first : self._rows] = piece
+            return
+        if first <= len(self._room):
+            self._keep(self._room[:first])
+            self._room = self._empty
+        self._keep(piece)
+
+    def _keep(self, piece: np.ndarray) -> None:
         self._pieces.append(np.ascontiguousarray(piece, self._empty.dtype))
         self._size += self._pieces[-1].nbytes
         if budget := _budget_for(self._size):
@@ -145,6 +169,8 @@ class _GrowingArray:
             self._pieces = []
 
     def finish(self) -> np.ndarray:
+        if self._rows <= len(self._room):
+            return self._room[: self._rows]
         if self._file and (budget := _budget.get()):
             return budget.mapped(self._file, self._empty.dtype).reshape(-1, *self._empty.shape[1:])
         pieces, self._pieces = self._pieces, []

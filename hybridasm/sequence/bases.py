@@ -10,6 +10,7 @@ from numpy.typing import NDArray
 from hybridasm.arrays.ordering import starts_of_runs
 from hybridasm.arrays.ragged import batches, copy_around, copy_ranges, offsets_of, runs_of
 from hybridasm.runtime import memory
+from hybridasm.runtime.intrinsics import VECTOR_BYTES, unequal_bases
 from hybridasm.runtime.kernel import kernel
 from hybridasm.runtime.workers import share
 
@@ -45,6 +46,24 @@ def reverse_complement_in_place(codes: Codes) -> None:
         head, tail = codes[left], codes[last - left]
         codes[left] = tail if tail == UNKNOWN else 3 - tail
         codes[last - left] = head if head == UNKNOWN else 3 - head
+
+
+@kernel(inline=True)
+def mismatch_bits(codes: Codes, start: int, end: int, text: Codes, origin: int, reverse: bool) -> int:
+    """A bit for each of up to VECTOR_BYTES codes that differs from the text or is unknown, the first lowest.
+
+    The text is read from `origin` on or, if `reverse`, on its other strand from there back.
+    """
+    size = min(end - start, VECTOR_BYTES)
+    lead = max(0, start + VECTOR_BYTES - len(codes))
+    first = origin + lead - (VECTOR_BYTES - 1) if reverse else origin - lead
+    if lead <= start and 0 <= first <= len(text) - VECTOR_BYTES:
+        return np.int64(unequal_bases(codes, start - lead, text, first, reverse)) >> lead & (1 << size) - 1  # type: ignore[return-value]
+    bits = 0
+    for at in range(size):
+        base = text[origin - at] ^ 3 if reverse else text[origin + at] ^ 0
+        bits |= (codes[start + at] != base or base == UNKNOWN) << at
+    return bits
 
 
 @kernel

@@ -6,11 +6,11 @@ import numpy as np
 from numpy.typing import NDArray
 
 from hybridasm.arrays.hashing import mix, scaled
-from hybridasm.runtime.intrinsics import prefetch
+from hybridasm.runtime.intrinsics import VECTOR_WORDS, prefetch, tagged_words, trailing_zeros
 from hybridasm.runtime.kernel import kernel
 from hybridasm.runtime.workers import Workers
-from hybridasm.sequence.bases import Sequences
-from hybridasm.sequence.kmers import NO_KMER, roll_kmers
+from hybridasm.sequence.bases import Codes, Sequences
+from hybridasm.sequence.kmers import NO_KMER, kmer_at, other_strand, word_at
 
 STRIDE = 4
 """K-mers per listed one. It quarters the table, and a match needs only three bases more than k."""
@@ -21,11 +21,13 @@ SLOTS_PER_ENTRY = 1.6
 _PLACE_BITS = 41
 """A slot holds a fingerprint, then twice the position plus the strand, in this many bits."""
 _TILE_BITS = 7
-CHUNK = 1 << 19
+CHUNK = 1 << 17
 WAVE = 32
 """Bases per task, and tasks whose entries are held at once. As many parts of the table are then filled side by side."""
-_BLOCK = 4096
 _AHEAD = 16
+_ENDED = -1
+_TEXT_STEP = 50
+"""Bases between the cache lines that are fetched for a read."""
 
 
 class KmerIndex(NamedTuple):
@@ -55,7 +57,7 @@ def _list_chunk(first: int, index: KmerIndex, width: int) -> list[NDArray[np.int
     end = min(first + CHUNK, len(index.text.codes))
     room = (end - first) // STRIDE + np.ptp(np.searchsorted(index.text.offsets, [first, end])) + 2
     rows, bounds = np.empty((room, 2), np.int64), np.zeros(WAVE + 1, np.int64)
-    rows = rows[: _list_entries(index, first, end, np.empty(_BLOCK, np.int64), rows)]
+    rows = rows[: _list_entries(index, first, end, rows)]
     grouped = np.empty_like(rows)
     _group(rows, 1 / width, bounds, grouped)
     return np.split(grouped, bounds[: WAVE - 1])
@@ -77,7 +79,30 @@ def _fingerprint(hashed: np.uint64) -> np.int64:
 @kernel(inline=True)
 def expect(index: KmerIndex, kmer: int) -> None:
     """Start fetching what `find_places` will need."""
-    prefetch(index.slots, scaled(mix(kmer >> 1), len(index.slots)))
+    slot = scaled(mix(kmer >> 1), len(index.slots))
+    prefetch(index.slots, slot)
+    prefetch(index.slots, slot + VECTOR_WORDS - 1)
+
+
+@kernel(inline=True)
+def _probe(slots: NDArray[np.int64], slot: int, fingerprint: np.int64) -> tuple[int, int]:
+    """A bit for each of the next few slots that has the fingerprint, and where the search goes on, or _ENDED."""
+    if slot + VECTOR_WORDS < len(slots):
+        free = tagged_words(slots, slot, 0, 0)
+        found = tagged_words(slots, slot, _PLACE_BITS, fingerprint) & (free - 1 ^ free)
+        return found, _ENDED if free else slot + VECTOR_WORDS
+    return int(slots[slot] >> _PLACE_BITS == fingerprint), (slot + 1) % len(slots) if slots[slot] else _ENDED
+
+
+@kernel(inline=True)
+def expect_window(index: KmerIndex, codes: Codes, start: int, kmers: NDArray[np.int64]) -> None:
+    """List STRIDE k-mers from a position on, and `expect` them."""
+    word = word_at(codes, start, index.k + STRIDE - 1)
+    mirror, mask = other_strand(word, index.k + STRIDE - 1), (1 << 2 * index.k) - 1
+    for at in range(STRIDE):
+        kmer = min(2 * (word >> 2 * (STRIDE - 1 - at) & mask), 2 * (mirror >> 2 * at & mask) + 1)
+        kmers[at] = kmer_at(codes, start + at, index.k) if word == NO_KMER else kmer
+        expect(index, kmers[at])
 
 
 @kernel(inline=True)
@@ -85,30 +110,28 @@ def expect_text(index: KmerIndex, kmer: int) -> None:
     """Some time after `expect`, start fetching the bases around the k-mer's first place."""
     hashed = mix(kmer >> 1)
     slot, fingerprint = scaled(hashed, len(index.slots)), _fingerprint(hashed)
-    for entry in index.slots[slot : slot + 4]:
-        if entry >> _PLACE_BITS == fingerprint:
-            position = (entry & (1 << _PLACE_BITS) - 1) >> 1
-            prefetch(index.tile_owners, position >> _TILE_BITS)
-            for line in range(3):
-                prefetch(index.text.codes, position + (-64 if (entry ^ kmer) & 1 else 64) * line)
-            break
+    found, _ = _probe(index.slots, slot, fingerprint)
+    if found:
+        entry = index.slots[slot + trailing_zeros(np.uint64(found))]
+        position = (entry & (1 << _PLACE_BITS) - 1) >> 1
+        prefetch(index.tile_owners, position >> _TILE_BITS)
+        for line in range(4):
+            prefetch(index.text.codes, position + _TEXT_STEP * (-line if (entry ^ kmer) & 1 else line))
 
 
 @kernel
-def _list_entries(index: KmerIndex, low: int, high: int, kmers: NDArray[np.int64], rows: NDArray[np.int64]) -> int:
+def _list_entries(index: KmerIndex, low: int, high: int, rows: NDArray[np.int64]) -> int:
     """Of the k-mers that start in a stretch of the text."""
     codes, offsets = index.text
     count, owner = 0, index.tile_owners[low >> _TILE_BITS]
     while offsets[owner] < high:
-        for first in range(max(offsets[owner], low + (offsets[owner] - low) % STRIDE), high, _BLOCK):
-            end = min(min(first + _BLOCK, high) + index.k - 1, offsets[owner + 1])
-            for at in range(0, roll_kmers(codes[first:end], index.k, kmers), STRIDE):
-                hashed = mix(kmers[at] >> 1)
-                rows[count, 0] = scaled(hashed, len(index.slots))
-                rows[count, 1] = _fingerprint(hashed) << _PLACE_BITS | 2 * (first + at) | kmers[at] & 1
-                count += kmers[at] != NO_KMER
-            if end == offsets[owner + 1] and first + _BLOCK >= end:
-                break
+        first = max(offsets[owner], low + (offsets[owner] - low) % STRIDE)
+        for at in range(first, min(high, offsets[owner + 1] - index.k + 1), STRIDE):
+            kmer = kmer_at(codes, at, index.k)
+            hashed = mix(kmer >> 1)
+            rows[count, 0] = scaled(hashed, len(index.slots))
+            rows[count, 1] = _fingerprint(hashed) << _PLACE_BITS | 2 * at | kmer & 1
+            count += kmer != NO_KMER
         owner += 1
     return count
 
@@ -152,19 +175,21 @@ def find_places(index: KmerIndex, kmer: int, places: NDArray[np.int64]) -> int:
     """
     if kmer == NO_KMER:
         return 0
-    hashed, count, offsets = mix(kmer >> 1), 0, index.text.offsets
+    hashed, count, starts, ends = mix(kmer >> 1), 0, index.text.offsets, index.text.offsets[1:]
     slot, fingerprint = scaled(hashed, len(index.slots)), _fingerprint(hashed)
-    while index.slots[slot] and count < len(places):
-        if index.slots[slot] >> _PLACE_BITS == fingerprint:
-            position, strand = (index.slots[slot] & (1 << _PLACE_BITS) - 1) >> 1, (index.slots[slot] ^ kmer) & 1
+    while slot != _ENDED:
+        found, onward = _probe(index.slots, slot, fingerprint)
+        while found and count < len(places):
+            entry, found = index.slots[np.uint64(slot + trailing_zeros(np.uint64(found)))], found & found - 1
+            position, strand = (entry & (1 << _PLACE_BITS) - 1) >> 1, (entry ^ kmer) & 1
             prefetch(index.text.codes, position)
-            owner = index.tile_owners[position >> _TILE_BITS]
-            while offsets[owner + 1] <= position:
-                owner += 1
-            places[count, 0] = 2 * owner + strand
-            places[count, 1] = offsets[owner + 1] - position - index.k if strand else position - offsets[owner]
+            owner = np.uint64(index.tile_owners[position >> _TILE_BITS])
+            while ends[owner] <= position:
+                owner += np.uint64(1)
+            places[count, 0] = 2 * np.int64(owner) + strand
+            places[count, 1] = ends[owner] - position - index.k if strand else position - starts[owner]
             count += 1
-        slot = slot + 1 if slot + 1 < len(index.slots) else 0
+        slot = onward
     return count
 
 

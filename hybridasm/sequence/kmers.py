@@ -8,6 +8,7 @@ from hybridasm.runtime.kernel import kernel
 from hybridasm.sequence.bases import UNKNOWN, Codes, Sequences
 
 NO_KMER = -1
+_UNKNOWN_BITS = np.uint64(UNKNOWN * 0x0101010101010101)
 
 
 @kernel(inline=True)
@@ -17,16 +18,40 @@ def eight_bases(codes: Codes, first: int) -> np.uint64:
     return packed >> np.uint64(16) & np.uint64(0xFF00) | packed >> np.uint64(56)
 
 
-@kernel
+@kernel(inline=True)
+def word_at(codes: Codes, first: int, size: int) -> int:
+    """From 8 to 31 bases as a number, or NO_KMER if one is unknown."""
+    word, seen = 0, eight_bytes(codes, first + size - 8)
+    for at in range(0, size - 8, 8):
+        word |= np.int64(eight_bases(codes, first + at)) << 2 * (size - 8 - at)  # type: ignore[assignment]
+        seen |= eight_bytes(codes, first + at)
+    return NO_KMER if seen & _UNKNOWN_BITS else word | np.int64(eight_bases(codes, first + size - 8))  # type: ignore[return-value]
+
+
+@kernel(inline=True)
+def _first_bases(codes: Codes, k: int) -> tuple[int, int, int]:
+    """How many bases of the first k-mer can be taken at once, and what rolling them in would give on each strand."""
+    word = word_at(codes, 0, k - 1) if 8 < k <= len(codes) else NO_KMER
+    return (0, 0, 0) if word == NO_KMER else (k - 1, word, other_strand(word, k - 1) << 2)
+
+
+@kernel(inline=True)
+def kmer_at(codes: Codes, first: int, k: int) -> int:
+    """What `roll_kmers` gives at one position. k is at least 8."""
+    word = word_at(codes, first, k)
+    return NO_KMER if word == NO_KMER else min(2 * word, 2 * other_strand(word, k) + 1)
+
+
+@kernel(inline=True)
 def roll_kmers(codes: Codes, k: int, kmers: NDArray[np.int64]) -> int:
     """At each position the canonical k-mer, doubled, plus 1 if that is the reverse strand's; or NO_KMER.
 
     Returns the number of positions.
     """
     mask, top = (1 << 2 * k) - 1, 2 * k - 2
-    forward = backward = np.int64(0)
+    start, forward, backward = _first_bases(codes, k)
     first_whole = k - 1
-    for at in range(len(codes)):
+    for at in range(start, len(codes)):
         code = np.int64(codes[at])
         first_whole = at + k if code == UNKNOWN else first_whole
         forward = (forward << 2 | code & 3) & mask
@@ -35,6 +60,17 @@ def roll_kmers(codes: Codes, k: int, kmers: NDArray[np.int64]) -> int:
             kmer = min(2 * forward, 2 * backward + 1)
             kmers[np.uint64(at - k + 1)] = kmer if at >= first_whole else NO_KMER
     return max(0, len(codes) - k + 1)
+
+
+@kernel(inline=True)
+def list_fours(codes: Codes, fours: NDArray[np.uint8]) -> None:
+    """The four bases from each position on as a byte, with A for N. Longer words are put together from these in loops
+    that compile to vector instructions, which rolling does not."""
+    u8 = np.uint8
+    for at in range(len(codes) - 3):
+        fours[at] = (
+            u8(codes[at] << 6) | u8(codes[at + 1] << 4 & 48) | u8(codes[at + 2] << 2 & 12) | u8(codes[at + 3] & 3)
+        )
 
 
 def end_kmers(sequences: Sequences, k: int) -> tuple[NDArray[np.uint64], NDArray[np.uint64]]:
