@@ -7,6 +7,8 @@ from typing import Any, NamedTuple
 from pyhmmer.easel import DigitalSequence, DigitalSequenceBlock
 from pyhmmer.plan7 import HMM, Pipeline
 
+from hybridasm.runtime.process import without_denormals
+
 
 class ProfileMatch(NamedTuple):
     target: int
@@ -32,8 +34,10 @@ class ProfileSearch(threading.local):
         pipeline = self._pipeline = self._pipeline or Pipeline(alphabet, **self._options)
         pipeline.clear()
         block = (DigitalSequence(alphabet, name=str(number), sequence=digits) for number, digits in targets)
+        with without_denormals():
+            hits = pipeline.search_hmm(profile, DigitalSequenceBlock(alphabet, block))
         return [
             ProfileMatch(int(hit.name), own.target_from - 1, own.target_to, own.hmm_from - 1, own.hmm_to, bits)
-            for hit in pipeline.search_hmm(profile, DigitalSequenceBlock(alphabet, block))
+            for hit in hits
             for own, bits in ((domain.alignment, domain.score) for domain in hit.domains.reported)
         ]

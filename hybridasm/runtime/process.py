@@ -8,7 +8,10 @@ import mmap
 import os
 import platform
 import resource
+import sys
 import threading
+from collections.abc import Iterator
+from contextlib import contextmanager
 from pathlib import Path
 
 STANDARD_INPUT = Path("-")
@@ -22,6 +25,9 @@ HEAP_AHEAD = 2 << 30
 _keeps_heap = threading.Event()
 _TRIM_THRESHOLD, _MMAP_MAX, _ARENA_MAX = -1, -4, -8
 """glibc's names for `mallopt`."""
+_FloatSettings = ctypes.c_uint32 * 8
+_FLUSH_TO_ZERO = 0x8040
+"""C's `fenv_t`, which ends with the register MXCSR, and the bits of that for results and for operands."""
 _NO_ROOM = ("failed to map segment", "cannot map zero-fill", "cannot allocate memory", "can't start new thread")
 """What the loader of libraries and the starter of threads say when the address space is used up."""
 
@@ -75,3 +81,18 @@ def return_freed_memory() -> None:
     getattr(ctypes.CDLL(None), "malloc_trim", lambda _: None)(0)
     if _keeps_heap.is_set():
         _extend_heap()
+
+
+@contextmanager
+def without_denormals() -> Iterator[None]:
+    """This thread takes numbers under 1e-38 for 0, as HMMER's own programs do. Intel's cores crawl through them."""
+    if (sys.platform, platform.machine()) != ("linux", "x86_64"):
+        yield
+        return
+    libc, usual = ctypes.CDLL(None), _FloatSettings()
+    libc.fegetenv(usual)
+    libc.fesetenv(_FloatSettings(*usual[:-1], usual[-1] | _FLUSH_TO_ZERO))
+    try:
+        yield
+    finally:
+        libc.fesetenv(usual)

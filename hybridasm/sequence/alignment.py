@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from hybridasm.runtime.intrinsics import VECTOR_BYTES, trailing_zeros, unequal_bytes
+from hybridasm.runtime.intrinsics import VECTOR_BYTES, eight_bytes, trailing_zeros, unequal_bytes
 from hybridasm.runtime.kernel import kernel
 from hybridasm.sequence.bases import Codes
 
@@ -25,6 +25,7 @@ LAG_PER_GAP_BASE = 3
 """Allowed on top of that. While the true path crosses a gap, others gain about two bases an edit by chance."""
 
 _UNREACHED = -(1 << 30)
+_NONE = np.uint64(0)
 
 Fronts = NDArray[np.int32]
 """For each number of differences and each diagonal, how many target bases can be aligned."""
@@ -113,10 +114,20 @@ def _advance(target: Codes, query: Codes, fronts: Fronts, cost: int, low: int, h
     here, before, furthest = _centre(cost), _centre(cost - 1), 0
     for beyond in range(1, 3):
         fronts[np.uint64(here + low - beyond)] = fronts[np.uint64(here + high + beyond)] = _UNREACHED
+    clear = np.uint64(max(0, min(len(target), len(query) - high) - 8) if cost else 0)
     for diagonal in range(low, high + 1):
-        limit = min(len(target), len(query) - diagonal)
-        reach = _entry(fronts, before + diagonal, limit)[0] if cost else 0
-        reach = _slide(target, query, reach, diagonal, limit) if reach >= 0 else _UNREACHED
+        slot = before + diagonal
+        reach = max(fronts[np.uint64(slot - 1)] + 0, max(fronts[np.uint64(slot)], fronts[np.uint64(slot + 1)]) + 1)
+        # Far from the ends, all but the true diagonal stop within a word.
+        unequal = (
+            eight_bytes(target, reach) ^ eight_bytes(query, reach + diagonal) if np.uint64(reach) < clear else _NONE
+        )
+        if unequal:
+            reach += trailing_zeros(unequal) >> 3
+        else:
+            limit = min(len(target), len(query) - diagonal)
+            reach = _entry(fronts, slot, limit)[0] if cost else 0
+            reach = _slide(target, query, reach, diagonal, limit) if reach >= 0 else _UNREACHED
         fronts[np.uint64(here + diagonal)], furthest = reach, max(furthest, reach)
     return furthest
 

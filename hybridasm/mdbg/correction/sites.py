@@ -68,9 +68,11 @@ def add_own_site(sites: Sites, token: int, position: int) -> None:
 def find_own_sites(sites: Sites, tokens: NDArray[np.uint32], found: NDArray[np.int32]) -> None:
     """For each token its site among the target's own, or -1, or CROWDED. Errors would defeat any branch."""
     low = np.uint32(len(sites.sole) - 1)
+    for at in range(len(tokens)):  # On its own, so that the rest compiles to vector instructions.
+        found[at] = sites.sole[tokens[at] & low]
     for at in range(len(tokens)):
-        entry = sites.sole[tokens[at] & low]
-        rest = np.uint32(entry ^ tokens[at] & ~low)
+        entry = np.uint32(found[at])
+        rest = np.uint32(entry ^ np.uint32(tokens[at] & ~low))
         site = np.int32(rest - 1) if rest <= low else np.int32(-1)
         found[at] = np.int32(CROWDED) if entry == low else site
 
