@@ -21,7 +21,7 @@ SLOTS_PER_ENTRY = 1.6
 _PLACE_BITS = 41
 """A slot holds a fingerprint, then twice the position plus the strand, in this many bits."""
 _TILE_BITS = 7
-CHUNK = 1 << 17
+CHUNK = 1 << 18
 WAVE = 32
 """Bases per task, and tasks whose entries are held at once. As many parts of the table are then filled side by side."""
 _AHEAD = 16
