@@ -40,7 +40,7 @@ def carry_long_mappings(
 def _with_moved_anchors(rows: LongMappings, lift: Lift, reverse: NDArray[np.int64]) -> LongMappings:
     """With only their own anchors, in order along the new contigs."""
     counts = rows.end_anchor - rows.first_anchor
-    anchors = rows.anchors[np.abs(ranges(np.where(reverse, 1 - rows.end_anchor, rows.first_anchor), counts))]
+    anchors = rows.anchors.take(np.abs(ranges(np.where(reverse, 1 - rows.end_anchor, rows.first_anchor), counts)), 0)
     anchors[:, 1] = lift.move(np.repeat(rows.contig, counts), anchors[:, 1], 0)[1]
     offsets = offsets_of(counts)
     return rows._replace(first_anchor=offsets[:-1], end_anchor=offsets[1:], anchors=anchors)

@@ -5,11 +5,13 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
+from hybridasm.arrays.indexing import BATCH, gather
 from hybridasm.arrays.ordering import distinct, order_by
 from hybridasm.arrays.ragged import batches, offsets_of, owners_of, ranges
 from hybridasm.arrays.sorting import directory_of
 from hybridasm.runtime import memory
-from hybridasm.runtime.workers import Workers
+from hybridasm.runtime.kernel import kernel
+from hybridasm.runtime.workers import Workers, slices
 from hybridasm.sequence.bases import Sequences
 from hybridasm.sequence.minimizers import Scheme, sketch_sequences
 
@@ -45,28 +47,47 @@ class ContigIndex(NamedTuple):
 def index_contigs(contigs: Sequences, circular: NDArray[np.bool_], scheme: Scheme, workers: Workers) -> ContigIndex:
     parts = workers.map(_occurrences, batches(contigs.offsets, BASES_PER_TASK) or [(0, 0)], contigs, circular, scheme)
     (rows,) = memory.join([part] for part in parts)
-    order = order_by(rows[:, 0] >> 1)
-    keys = rows[:, 0].take(order) >> 1
+    words = rows[:, 0] >> 1
+    order = order_by(words)
+    keys = gather(words, order)
     common = keys[MAX_OCCURRENCES:][keys[MAX_OCCURRENCES:] == keys[:-MAX_OCCURRENCES]]
     low, high = (np.searchsorted(keys, distinct(common), side) for side in ("left", "right"))
-    indexed = np.delete(order, ranges(low, high - low))
-    bare, rows = _bare_stretches(contigs, rows, indexed), rows.take(indexed, axis=0)
+    left_out = ranges(low, high - low)
+    indexed = np.delete(order, left_out)
+    bare = _bare_stretches(contigs, rows, order[left_out])
+    (rows,) = memory.join(
+        workers.map(lambda part: [rows.take(indexed[part], 0)], slices(len(indexed), BATCH)), len(indexed)
+    )
     bits = min(len(rows).bit_length() + 1, 30)
-    bucket_starts = directory_of(rows[:, 0] >> 1, bits)
+    bucket_starts = directory_of(np.delete(keys, left_out), bits)
     return ContigIndex(
         bucket_starts, 32 - bits, rows, contigs.lengths, offsets_of(contigs.lengths), np.array(circular, bool), bare
     )
 
 
-def _bare_stretches(contigs: Sequences, rows: NDArray[np.uint32], indexed: NDArray[np.int64]) -> NDArray[np.int64]:
+def _bare_stretches(contigs: Sequences, rows: NDArray[np.uint32], left_out: NDArray[np.int64]) -> NDArray[np.int64]:
     """Such as telomeres, whose few words are either no minimizers or too common. The rows run along the contigs."""
-    kept = np.zeros(len(rows), bool)
-    kept[indexed] = True
-    offsets = contigs.offsets - contigs.offsets[0]
-    places = offsets[rows[kept, 1]] + rows[kept, 2]
-    places = np.insert(places, np.searchsorted(places, offsets), offsets)
-    wide = np.flatnonzero(np.diff(places) >= MIN_BARE)
-    return np.column_stack([places[wide], places[wide + 1]])
+    kept, offsets = np.ones(len(rows), bool), contigs.offsets - contigs.offsets[0]
+    kept[left_out] = False
+    bare = np.empty((offsets[-1] // MIN_BARE + 1, 2), np.int64)
+    return bare[: _list_bare(offsets, rows, kept, bare)].copy()
+
+
+@kernel
+def _list_bare(
+    offsets: NDArray[np.int64], rows: NDArray[np.uint32], kept: NDArray[np.bool_], bare: NDArray[np.int64]
+) -> int:
+    count = row = 0
+    for contig in range(len(offsets) - 1):
+        start = offsets[contig]
+        while start < offsets[contig + 1]:
+            while row < len(rows) and not kept[row]:
+                row += 1
+            is_own = row < len(rows) and rows[row, 1] == contig
+            end = offsets[contig] + rows[row, 2] if is_own else offsets[contig + 1]
+            bare[count, 0], bare[count, 1] = start, end
+            count, start, row = count + (end - start >= MIN_BARE), end, row + is_own
+    return count
 
 
 def unroll(contigs: Sequences, margins: NDArray[np.int64]) -> Sequences:

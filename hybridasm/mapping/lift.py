@@ -11,7 +11,13 @@ from numpy.typing import NDArray
 
 from hybridasm.arrays.ordering import order_by
 from hybridasm.arrays.ragged import ranges
+from hybridasm.arrays.sorting import first_above
 from hybridasm.mapping.spans import on_axis
+from hybridasm.runtime.kernel import kernel
+from hybridasm.runtime.workers import share, slices
+
+BATCH = 1 << 17
+"""Positions per task."""
 
 
 class Lift(NamedTuple):
@@ -70,7 +76,29 @@ class Lift(NamedTuple):
         """The `target` and new position of each base, or -1 for one over `slack` beyond the block before it."""
         if not len(self.contig):
             return np.full(len(contig), -1), position
-        block = self.where(np.searchsorted(on_axis(self.contig, self.start), on_axis(contig, position), "right") - 1)
-        kept = (block.contig == contig) & (position >= block.start) & (position < block.end + slack)
-        along = np.where(block.target & 1, block.end - 1 - position, position - block.start)
-        return np.where(kept, block.target, -1), block.target_start + along
+        starts, (target, moved) = on_axis(self.contig, self.start), np.empty((2, len(contig)), np.int64)
+
+        def move_part(part: slice) -> None:
+            _move(self, starts, on_axis(contig[part], position[part]), slack, target[part], moved[part])
+
+        share(move_part, slices(len(contig), BATCH))
+        return target, moved
+
+
+@kernel
+def _move(
+    lift: Lift,
+    starts: NDArray[np.int64],
+    places: NDArray[np.int64],
+    slack: int,
+    target: NDArray[np.int64],
+    moved: NDArray[np.int64],
+) -> None:
+    """`starts` are the blocks' on the axis of the places. Most places lie in the same block as the one before."""
+    block = 0
+    for at in range(len(places)):
+        if not (block + 1 < len(starts) and starts[block] <= places[at] < starts[block + 1]):
+            block = max(0, first_above(starts, places[at]) - 1)
+        along, size = places[at] - starts[block], lift.end[block] - lift.start[block]
+        target[at] = lift.target[block] if 0 <= along < size + slack else -1
+        moved[at] = lift.target_start[block] + (size - 1 - along if lift.target[block] & 1 else along)

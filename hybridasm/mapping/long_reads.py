@@ -63,6 +63,7 @@ class LongMappings(NamedTuple):
     """Not a column: the read and contig positions of matches, of which each row has a range in contig order."""
 
     def where(self, rows: NDArray[np.bool_] | NDArray[np.int64]) -> "LongMappings":
+        rows = np.flatnonzero(rows) if rows.dtype == bool else rows
         return LongMappings._make([*(column[rows] for column in self[:-1]), self.anchors])
 
     @property

@@ -11,7 +11,7 @@ from hybridasm.arrays.ragged import kept_offsets, offsets_of
 from hybridasm.mapping.long_reads import LongMappings
 from hybridasm.mapping.mappings import Mappings
 from hybridasm.mapping.short_reads import ShortMappings, read_batches
-from hybridasm.mapping.summary import mapped_bases
+from hybridasm.mapping.summary import new_bases
 from hybridasm.reads.store import ReadStore, StoredFile
 from hybridasm.runtime.kernel import kernel
 from hybridasm.runtime.workers import Workers
@@ -111,7 +111,7 @@ def _long(file: StoredFile, mappings: LongMappings, error_rate: float) -> _Count
     rows = mappings.where(np.arange(*np.searchsorted(mappings.read, [file.first, file.end])))
     rows = rows.where(rows.matched_share >= (READ_IDENTITY * (1 - error_rate)) ** SEED)
     rows = rows.where(order_by(rows.read, rows.read_start))
-    bases = mapped_bases(rows, error_rate).bases
+    bases = new_bases(rows)
     differing = np.rint(bases * (1 - rows.matched_share ** (1 / SEED) / (1 - error_rate)).clip(0)).astype(np.int64)
     order = order_by(rows.read, -bases)
     contig, start, bases, differing = (column[order] for column in (rows.contig, rows.contig_start, bases, differing))

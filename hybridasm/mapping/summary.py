@@ -230,7 +230,7 @@ def _long_library(
     return _LibrarySummary(
         long_links(store, file, rows, error_rate, lengths),
         FileDepth(*coverage.moments()),
-        mapped_bases(rows, error_rate),
+        _mapped_bases(rows, error_rate),
         coverage.depth,
         _most_leaving(_steps(rows.read, rows.contig, clips, lengths), len(lengths)),
     )
@@ -240,12 +240,16 @@ def _cover(stretches: NDArray[np.int64], coverage: Coverage) -> None:
     coverage.add(*stretches.T)
 
 
-def mapped_bases(rows: LongMappings, error_rate: float) -> MappedBases:
-    rows = rows.where(order_by(rows.read, rows.read_start))
+def new_bases(rows: LongMappings) -> NDArray[np.int64]:
+    """Of rows in order of read and along it: the bases that no earlier one has."""
     start, end = (rows.read << 32) + rows.read_start, (rows.read << 32) + rows.read_end
-    new = (end - np.maximum(start, np.append(0, np.maximum.accumulate(end))[:-1])).clip(0)
+    return (end - np.maximum(start, np.append(0, np.maximum.accumulate(end))[:-1])).clip(0)
+
+
+def _mapped_bases(rows: LongMappings, error_rate: float) -> MappedBases:
+    rows = rows.where(order_by(rows.read, rows.read_start))
     reads = np.count_nonzero(np.diff(rows.read, prepend=-1))
-    return MappedBases(int(reads), rows.read, rows.contig, new, error_rate)
+    return MappedBases(int(reads), rows.read, rows.contig, new_bases(rows), error_rate)
 
 
 def _most_leaving(steps: NDArray[np.int64], contigs: int) -> NDArray[np.int64]:

@@ -11,6 +11,7 @@ import logging
 import tempfile
 from collections.abc import Iterator, Sequence
 from contextlib import ExitStack, contextmanager, suppress
+from functools import cache
 from pathlib import Path
 from typing import NamedTuple
 
@@ -22,6 +23,7 @@ from hybridasm.arrays.hashing import mix, scaled
 from hybridasm.formats.records import FASTA, Records, decode_block
 from hybridasm.formats.streams import Source
 from hybridasm.runtime import memory
+from hybridasm.runtime.checkpoints import file_identity
 from hybridasm.runtime.errors import InputError, NoReadsError
 from hybridasm.runtime.intrinsics import prefetch
 from hybridasm.runtime.kernel import kernel
@@ -78,7 +80,7 @@ def open_index(paths: Sequence[Path]) -> HostIndex | None:
     """From the cache, where it is put if it is missing or damaged. None if there is no host."""
     if not paths:
         return None
-    digests = {_digest(path): path for path in paths}
+    digests = {_digest(path, file_identity(path)): path for path in paths}
     files = [digests[digest] for digest in sorted(digests)]
     if folder := cache_folder():
         name = hashlib.sha256("".join(sorted(digests)).encode()).hexdigest()[:32]
@@ -91,7 +93,9 @@ def open_index(paths: Sequence[Path]) -> HostIndex | None:
     return index
 
 
-def _digest(path: Path) -> str:
+@cache
+def _digest(path: Path, identity: object) -> str:
+    """Each store of a run asks for it, so it is kept for as long as the file's identity holds."""
     with path.open("rb") as file:
         return hashlib.file_digest(file, "sha256").hexdigest()
 

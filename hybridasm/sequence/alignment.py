@@ -111,7 +111,7 @@ def _advance(target: Codes, query: Codes, fronts: Fronts, cost: int, low: int, h
 
     A diagonal is query position minus target position.
     """
-    here, before, furthest = _centre(cost), _centre(cost - 1), 0
+    here, before, furthest = _centre(cost), _centre(max(cost - 1, 0)), 0
     for beyond in range(1, 3):
         fronts[np.uint64(here + low - beyond)] = fronts[np.uint64(here + high + beyond)] = _UNREACHED
     clear = np.uint64(max(0, min(len(target), len(query) - high) - 8) if cost else 0)

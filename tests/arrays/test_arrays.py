@@ -10,7 +10,7 @@ from hybridasm.arrays.indexing import add_at
 from hybridasm.arrays.numbering import ABSENT, Numbering
 from hybridasm.arrays.ordering import distinct, distinct_rows, order_by
 from hybridasm.arrays.ragged import batches, copy_around, kept_offsets, offsets_of, owners_of, ranges
-from hybridasm.arrays.sorting import sort_by
+from hybridasm.arrays.sorting import first_above, sort_by
 
 SIZES = [0, 1, 2, 10, 41, 1000]
 
@@ -100,3 +100,10 @@ def test_stretches_go_round_their_lists(size):
     rows = zip(origins, periods, starts, sizes, strict=True)
     expected = [origin + (start + at) % period for origin, period, start, count in rows for at in range(count)]
     assert copy_around(np.arange(periods.sum()), origins, periods, starts, sizes).tolist() == expected
+
+
+@pytest.mark.parametrize("size", [0, 1, 2, 7, 8])
+def test_the_first_larger_item_is_found(size):
+    ordered = np.arange(size) // 2 * 2
+    for value in range(-1, size + 1):
+        assert first_above(ordered, value) == np.searchsorted(ordered, value, "right")

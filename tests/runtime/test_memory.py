@@ -88,3 +88,12 @@ def test_abandoning_a_silent_source_wakes_its_reader():
     reader.join()
     speaks.set()
     assert taken == [None]
+
+
+@pytest.mark.parametrize("limit", [1 << 12, 1 << 30])
+@pytest.mark.parametrize("room", [0, 7, 10, 30, 31, 100])
+def test_rows_keep_their_values_whatever_room_was_set_aside(tmp_path, limit, room):
+    rows = np.arange(60).reshape(30, 2)
+    with limited(limit, tmp_path):
+        (joined,) = memory.join(([piece] for piece in np.split(rows, [0, 10, 10, 25])), room)
+    assert np.array_equal(joined, rows)

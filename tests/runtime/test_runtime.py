@@ -14,6 +14,7 @@ import pytest
 
 import hybridasm
 from hybridasm.assembly import Assembly, Circular
+from hybridasm.runtime.process import without_denormals
 from hybridasm.runtime.progress import progress_bar
 from hybridasm.runtime.values import load_value, save_value
 from hybridasm.sequence.bases import Sequences, encode
@@ -98,3 +99,10 @@ with interrupt.prompt_interrupt(), Workers() as workers:
     finally:
         process.kill()
     assert process.returncode == 130
+
+
+def test_tiny_numbers_count_again_after_a_search_even_if_it_fails():
+    tiny = np.full(1, 1e-30, np.float32)
+    with pytest.raises(KeyError), without_denormals():
+        raise KeyError
+    assert tiny * np.float32(1e-10) > 0
