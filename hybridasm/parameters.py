@@ -61,6 +61,7 @@ class ShortReadSettings:
     min_k: int = advanced(24, int, "K-mer size in the first round of short-read assembly: even, 16 to 24.")
     max_k: int | None = advanced(None, int, "K-mer size in the last round. Default: 90% of the read length.")
     no_disentangle: bool = advanced(False, bool, "Leave the repeats of the short-read graph unresolved.")
+    no_phasing: bool = advanced(False, bool, "Keep one consensus of strains that long reads or mate pairs could phase.")
 
     def __post_init__(self) -> None:
         allowed = isinstance(self.min_k, Integral) and self.min_k in FIRST_K

@@ -1,8 +1,8 @@
 """The method. plan.py runs these steps in this order, and keeps a checkpoint after each.
 
-long reads  -> sketch -> draft -> polish --+
-                                           +-> contigs -> scaffolds -> bins -> check
-short reads -> graph -> disentangle -------+
+long reads  -> sketch -> draft -> polish ------+
+                                               +-> contigs -> scaffolds -> bins -> check
+short reads -> graph -> disentangle -> strains +
 """
 
 from dataclasses import replace
@@ -12,17 +12,21 @@ from hybridasm.binning.binner import bin_contigs
 from hybridasm.binning.genomes import gather_genomes
 from hybridasm.binning.results import Genomes
 from hybridasm.check.single_reads import flag_thin_joins
+from hybridasm.dbg.assembler import build_graph, disentangle
 from hybridasm.edits.misjoins import break_misjoins
 from hybridasm.edits.short_contigs import drop_short
 from hybridasm.genes.marker_search import Markers
 from hybridasm.hybrid.merging import merge_contigs
 from hybridasm.mapping.mappings import Reads
+from hybridasm.mdbg.assembler import assemble_draft
+from hybridasm.mdbg.sketch import sketch_reads
 from hybridasm.polish.lineages import set_aside_lineages
 from hybridasm.polish.long_reads import polish, polish_given
 from hybridasm.polish.species_joins import cut_species_joins
 from hybridasm.sample import Sample
 from hybridasm.scaffold.inference import infer_joins
 from hybridasm.scaffold.scaffolder import scaffold, scaffold_in_bins
+from hybridasm.strains.separation import separate_strains, with_strains
 
 
 def polish_draft(sample: Sample, draft: Assembly, is_hybrid: bool = False) -> Assembly:
@@ -30,10 +34,34 @@ def polish_draft(sample: Sample, draft: Assembly, is_hybrid: bool = False) -> As
     return sample.measure(set_aside_lineages(polish(draft, sample.reads, sample.workers), sample.workers))
 
 
-def combine_contigs(sample: Sample, long: Assembly | None, short: Assembly) -> Assembly:
+def assemble_strains(sample: Sample, short: Assembly, variants: int) -> Assembly:
+    """The strains that the short reads' contigs have merged. Each is a small sample of its own."""
+    settings, workers = sample.settings, sample.workers
+
+    def assemble(reads: Reads) -> Assembly:
+        assert reads.short
+        graph, long = build_graph(reads.short, settings, workers), None
+        contigs = disentangle(graph, reads.short, not settings.short.no_disentangle, workers)
+        if reads.long:
+            sketched = sketch_reads(reads.long, settings.minimizers, workers)
+            draft = assemble_draft(reads.long, sketched, settings.minimizers, workers)
+            long = polish_draft(Sample(sketched.reads(reads.long), None, settings, workers), draft, is_hybrid=True)
+            reads = sketched.reads(reads.long)._replace(short=reads.short)
+        strain = Sample(reads, graph.kmers, settings, workers)
+        contigs = combine_contigs(strain, long, contigs)
+        return contigs if settings.stop_after == "contigs" else make_scaffolds(strain, contigs)
+
+    return separate_strains(short, variants, sample.reads, assemble, workers)
+
+
+def combine_contigs(
+    sample: Sample, long: Assembly | None, short: Assembly, strains: Assembly | None = None
+) -> Assembly:
     contigs = sample.correct_edges(short)
     if long:
         contigs = merge_contigs(sample.correct_edges(sample.cut_guesses(sample.polish(long))), contigs, sample.workers)
+    if strains:
+        contigs = with_strains(contigs, strains, sample.workers)
     return sample.measure(contigs)
 
 

@@ -176,6 +176,12 @@ class Settings:
         return self.stop_after in ("bins", None)
 
     @property
+    def phases(self) -> bool:
+        """Whether it has short reads to assemble, and long reads or mate pairs to phase their strains."""
+        far_reaching = self.long_files or any(library.kind is Kind.MP for library in self.libraries)
+        return bool(self.libraries and far_reaching and not (self.contigs or self.short.no_phasing))
+
+    @property
     def keeps_scaffolds(self) -> bool:
         """A study bins them again when it gains a sample."""
         return self.keep_work or self.counted is not None

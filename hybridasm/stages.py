@@ -21,7 +21,6 @@ from hybridasm.mapping.mappings import Reads
 from hybridasm.mdbg.assembler import assemble_draft
 from hybridasm.mdbg.sketch import sketch_reads
 from hybridasm.reads.store import ReadStore
-from hybridasm.reads.trimming.adapters import UsableStretches
 from hybridasm.report.log_lines import describe
 from hybridasm.report.names import Named
 from hybridasm.report.outputs import assembly_of
@@ -106,10 +105,20 @@ class Stages:
             [store, graph],
             settings.short,
         )
+        strains = None
+        if settings.phases:
+            strains = self.step(
+                "strains",
+                lambda sample: pipeline.assemble_strains(sample, short.value, graph.value.variants),
+                [short],
+                (settings.minimizers, settings.scaffolds, settings.stop_after == "contigs"),
+            )
         return self.step(
             "contigs",
-            lambda sample: pipeline.combine_contigs(sample, long.value if long else None, short.value),
-            [long, short],
+            lambda sample: pipeline.combine_contigs(
+                sample, long.value if long else None, short.value, strains.value if strains else None
+            ),
+            [long, short, strains],
             settings.scaffolds.edge_depth_ratio,
         )
 
@@ -188,8 +197,7 @@ class Stages:
     def _long_reads(self) -> Reads:
         if not (self.stores.long and self.sketched):
             return Reads(None)
-        sketch, scheme, starts, ends, _ = self.sketched.value
-        return Reads(None, self.stores.long.value, sketch, scheme, UsableStretches(starts, ends))
+        return self.sketched.value.reads(self.stores.long.value)
 
     def _long_contigs(self) -> Stage[Assembly] | None:
         store, sketched, settings, workers = self.stores.long, self.sketched, self._settings, self._workers

@@ -26,6 +26,7 @@ from hybridasm.reads.host_index import build_index
 from hybridasm.runtime.kernel import Kernel
 from hybridasm.runtime.kernel_list import LIST, KernelCall, write_list
 from hybridasm.sequence.bases import decode
+from hybridasm.strains import separation
 
 FILES = {
     "hifi": "hifi.fq.gz",
@@ -94,6 +95,12 @@ def run_in_parts(command):
     run(command)
 
 
+def run_phased(command):
+    pytest.MonkeyPatch().setattr(separation, "MIN_PHASED", 50_000)
+    pytest.MonkeyPatch().setattr(separation, "ENOUGH_LONG", 100)
+    run(command)
+
+
 def call_rare_kernels():
     """Those that only some samples need, or only the first run with a host."""
     build_index([Path("host.fa")])
@@ -110,6 +117,7 @@ def jobs():
     yield from ([(f"{kind} binning", partial(run, command_of(kind)))] for kind in EVALUATIONS)
     yield from ([("options", partial(run, command))] for command in OPTIONS)
     yield from ([("options", partial(run_in_parts, command_of(kind) + " --bam"))] for kind in IN_PARTS)
+    yield from ([("options", partial(run_phased, command_of(kind)))] for kind in ("pe ont", "pe mp"))
     yield [("options", call_rare_kernels)]
 
 

@@ -38,13 +38,15 @@ ones that are left are mostly copies of repeats."""
 class ShortGraph(NamedTuple):
     contigs: Sequences
     kmers: DepthGraph
+    variants: int = 0
+    """The unitigs that merging the lineages of populations has removed."""
 
 
 def build_graph(store: ReadStore, settings: Settings, workers: Workers) -> ShortGraph:
-    unitigs = merge_populations(build_first_graph(store, settings.short.min_k, workers))
-    return ShortGraph(
-        *assemble_graph(unitigs, store, settings.short.max_k, settings.minimizers.abundance_ratio, workers)
-    )
+    unitigs = build_first_graph(store, settings.short.min_k, workers)
+    before, unitigs = len(unitigs.graph.size), merge_populations(unitigs)
+    graph = assemble_graph(unitigs, store, settings.short.max_k, settings.minimizers.abundance_ratio, workers)
+    return ShortGraph(*graph, before - len(unitigs.graph.size))
 
 
 def disentangle(graph: ShortGraph, store: ReadStore, wanted: bool, workers: Workers) -> Assembly:

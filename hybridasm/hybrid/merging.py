@@ -26,11 +26,14 @@ HELD_SHARE, NEW_GENE = 0.8, 1000
 for a mosaic of two strains."""
 
 
-def merge_contigs(long: Assembly, short: Assembly, workers: Workers) -> Assembly:
+def merge_contigs(long: Assembly, short: Assembly, workers: Workers, min_matched: float = 0) -> Assembly:
+    """A contig of `short` stays whole unless it matches over this share of its length."""
     lengths, offsets = short.sequences.lengths, short.sequences.offsets
     sketch = sketch_contigs(short.sequences, SCHEME, workers)
     rows = map_reads(long.sequences, long.circular != Circular.NO, sketch, lengths, SCHEME, workers)
     rows = rows.where(rows.matched_share >= MIN_MATCHED)
+    matched = np.bincount(rows.read, rows.read_end - rows.read_start, len(lengths))
+    rows = rows.where((matched >= min_matched * lengths)[rows.read])
 
     owners, starts, ends = uncovered(offsets, rows.read, rows.read_start, rows.read_end)
     is_new = np.bincount(owners, ends - starts, len(lengths)) > np.minimum((1 - HELD_SHARE) * lengths, NEW_GENE)

@@ -8,6 +8,7 @@ from numpy.typing import NDArray
 
 from hybridasm.arrays.ordering import n50_of
 from hybridasm.arrays.ragged import batches, offsets_of, ranges
+from hybridasm.mapping.mappings import Reads
 from hybridasm.mdbg.fold_backs import cut_fold_backs
 from hybridasm.parameters import MinimizerSettings
 from hybridasm.reads.screening import assembled_up_to, read_error_rates, stored_error_rates
@@ -54,6 +55,10 @@ class SketchedReads(NamedTuple):
     """The usable stretch of each read. It is empty for a dropped read."""
     error_rates: NDArray[np.float64]
     """For each read, the errors per base of its file."""
+
+    def reads(self, store: ReadStore) -> Reads:
+        """The long reads of the store that was sketched, ready to be mapped."""
+        return Reads(None, store, self.sketch, self.scheme, UsableStretches(self.starts, self.ends))
 
 
 def sketch_reads(store: ReadStore, settings: MinimizerSettings, workers: Workers) -> SketchedReads:

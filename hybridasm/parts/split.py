@@ -107,9 +107,21 @@ def split_store(store: ReadStore, partition: Partition, folder: Path, workers: W
             tasks = fragments_of([store], BATCH)
             for task, pieces in zip(tasks, workers.map(_deal, tasks, partition, wave, label="Splitting"), strict=True):
                 for writer, piece in zip(writers, pieces, strict=True):
-                    writer.append(task, *piece)
+                    writer.append(task.library, task.mates, *piece)
         for writer in writers:
             writer.finish()
+
+
+def copy_reads(store: ReadStore, numbers: NDArray[np.int64], folder: Path) -> ReadStore:
+    """A store of these reads, like a part's. They are in rising order, and mates are together."""
+    with ExitStack() as files:
+        writer = _PartWriter(folder, store, False, files)
+        for task in fragments_of([store], BATCH):
+            own = numbers[slice(*np.searchsorted(numbers, [task.first, task.end]))]
+            levels = pack(store.take_qualities(own)) if _has_qualities(store) else None
+            writer.append(task.library, task.mates, pack_reads(store.take(own)), levels)
+    writer.finish()
+    return ReadStore(folder)
 
 
 def open_part(folder: Path, part: int) -> ReadStore:
@@ -123,10 +135,10 @@ class _PartWriter:
         self._reads = files.enter_context(StoreWriter(folder))
         self._levels = files.enter_context(TrackWriter(folder / QUALITIES)) if _has_qualities(source) else None
 
-    def append(self, task: Fragments, reads: PackedReads, levels: Packed | None) -> None:
-        if task.library == len(self._firsts):
+    def append(self, library: int, mates: int, reads: PackedReads, levels: Packed | None) -> None:
+        if library == len(self._firsts):
             self._firsts.append(self._reads.reads)
-            self._reads.append(pack_reads(Sequences.of([np.empty(0, np.uint8)] * task.mates)))
+            self._reads.append(pack_reads(Sequences.of([np.empty(0, np.uint8)] * mates)))
         self._reads.append(reads)
         if self._levels and levels:
             self._levels.append(levels)

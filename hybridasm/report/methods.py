@@ -93,6 +93,8 @@ def _graphs(settings: Settings) -> Iterator[str]:
     if settings.libraries:
         resolved = "" if settings.short.no_disentangle else ", whose repeats were resolved following Faucet [Faucet]"
         yield f"Short reads were assembled in a de Bruijn graph{resolved}."
+        if settings.phases:
+            yield "Strains that long reads or mate pairs phased were assembled from their own reads."
 
 
 def _later_steps(settings: Settings) -> Iterator[str]:

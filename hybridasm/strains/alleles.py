@@ -1,0 +1,161 @@
+"""The variable sites of the short reads' contigs, and the allele that each fragment has at those that it covers."""
+
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from hybridasm.arrays.ordering import distinct_rows, order_by, starts_of_runs
+from hybridasm.arrays.ragged import elements_of, owners_at, split_rows
+from hybridasm.arrays.sorting import first_above
+from hybridasm.assembly import Assembly
+from hybridasm.mapping.anchored import Blocks, align_laps, lay_laps
+from hybridasm.mapping.inserts import CLIP
+from hybridasm.mapping.long_reads import LongMappings
+from hybridasm.mapping.short_reads import BATCH, ShortMappings
+from hybridasm.parts.landmarks import Fragments, fragments_of
+from hybridasm.polish.read_filters import MIN_STRAIN_READS
+from hybridasm.polish.short_sites import covered_depth, find_other_alleles
+from hybridasm.reads.store import ReadStore
+from hybridasm.runtime import memory
+from hybridasm.runtime.kernel import kernel
+from hybridasm.runtime.workers import Workers
+from hybridasm.sequence.alignment import DELETION, Differences, diagonal_step
+from hybridasm.sequence.bases import UNKNOWN, Codes, Sequences, orient
+
+MIN_SHARE = 0.08
+"""Of the reads at a site, for its rarer allele. Recurring errors stay below it."""
+MIN_LENGTH = 500
+"""Bases. Most shorter contigs are repeats, whose copies differ as strains do."""
+
+
+class Sites(NamedTuple):
+    """Positions with two common bases, along the contigs laid end to end."""
+
+    place: NDArray[np.int64]
+    contig: NDArray[np.int64]
+    bases: Codes
+    """Two columns: allele 0, which the contig has, and allele 1."""
+    share: NDArray[np.float64]
+    """Of allele 1."""
+    reads: NDArray[np.int64]
+    """That the share was measured on."""
+    depth: NDArray[np.float64]
+    """Of all short reads around it."""
+
+
+class Calls(NamedTuple):
+    """A list for each fragment that covers a site. A pair is one fragment."""
+
+    fragment: NDArray[np.int64]
+    """Its first read, in rising order. The long reads are numbered on from the short ones."""
+    offsets: NDArray[np.int64]
+    alleles: NDArray[np.int32]
+    """Twice the site, plus the allele."""
+    trusted: NDArray[np.bool_]
+    """False for the duplicates of a fragment, and for a pair whose mates are too far apart: a chimera."""
+
+
+def find_sites(assembly: Assembly, min_depth: float, store: ReadStore, workers: Workers) -> Sites:
+    """On the contigs with so much coverage. The short reads must be mapped."""
+    contigs, coverage = assembly.sequences, assembly.summary.coverage
+    wanted = (contigs.lengths >= MIN_LENGTH) & (covered_depth(assembly)[1] >= min_depth)
+    site, base, carriers, reads = find_other_alleles(assembly, wanted, store, workers)
+    rows = np.flatnonzero(np.minimum(carriers, reads - carriers) >= np.maximum(MIN_STRAIN_READS, MIN_SHARE * reads))
+    rows = rows[order_by(site[rows], -carriers[rows])]
+    rows = rows[starts_of_runs(site[rows])]
+    place, contig = site[rows], owners_at(contigs.offsets, site[rows])
+    position = place - contigs.offsets[contig]
+    around = (position - MIN_LENGTH // 2).clip(0), np.minimum(position + MIN_LENGTH // 2, contigs.lengths[contig])
+    bases = np.column_stack([contigs.codes[place], base[rows]]).astype(np.uint8)
+    return Sites(place, contig, bases, carriers[rows] / reads[rows], reads[rows], coverage.along(contig, *around))
+
+
+def call_alleles(assembly: Assembly, sites: Sites, short: ReadStore, long: ReadStore | None, workers: Workers) -> Calls:
+    """All reads must be mapped."""
+    assert assembly.mappings
+    contigs, mappings = assembly.sequences, assembly.mappings
+    variable = np.bincount(sites.contig, minlength=len(assembly)) > 0
+    tasks = [
+        (part, mappings.short[part.library].of_reads(part.first, part.end)) for part in fragments_of([short], BATCH)
+    ]
+    found = list(workers.map(_of_pairs, tasks, contigs, variable, sites))
+    if long and (rows := mappings.long):
+        rows = rows.where(variable[rows.contig] & ~rows.ambiguous)
+        parts = map(rows.where, split_rows(np.arange(len(rows.read)), long.lengths[rows.read], BATCH))
+        found += workers.map(_of_long_reads, parts, contigs, sites, long, len(short))
+    fragment, origin, counts, alleles = memory.join(found)
+    firsts = np.flatnonzero(starts_of_runs(fragment))
+    offsets, trusted = np.append((np.cumsum(counts) - counts)[firsts], len(alleles)), np.zeros(len(firsts), bool)
+    trusted[distinct_rows(origin[firsts], origin[np.append(firsts, len(fragment))[1:] - 1])[0]] = True
+    for library in assembly.summary.libraries[: len(short.files)]:
+        first, end = np.searchsorted(fragment[firsts], [library.file.first, library.file.end])
+        outer = alleles[offsets[first:end]] >> 1, alleles[offsets[first + 1 : end + 1] - 1] >> 1
+        reach = max((one.insert + CLIP * one.spread for one in library.distributions), default=np.inf)
+        trusted[first:end] &= _least_distance(*outer, sites, contigs) <= reach
+    return Calls(fragment[firsts], offsets, alleles, trusted)
+
+
+def _least_distance(one: np.ndarray, other: np.ndarray, sites: Sites, contigs: Sequences) -> NDArray[np.int64]:
+    """Between two sites: along their contig, or by way of their contigs' nearer ends."""
+    to_end = np.minimum(sites.place - contigs.offsets[sites.contig], contigs.offsets[sites.contig + 1] - sites.place)
+    along = np.where(sites.contig[one] == sites.contig[other], np.abs(sites.place[one] - sites.place[other]), 1 << 62)
+    return np.minimum(along, to_end[one] + to_end[other])
+
+
+def _called(
+    fragment: np.ndarray, origin: np.ndarray, row: np.ndarray, site: np.ndarray, base: Codes, sites: Sites
+) -> tuple[np.ndarray, ...]:
+    """Of each mapping that shows alleles: its fragment, what duplicates share, their number, and the alleles."""
+    allele = base == sites.bases[site, 1]
+    known = allele | (base == sites.bases[site, 0])
+    counts = np.bincount(row[known], minlength=len(fragment))
+    return fragment[counts > 0], origin[counts > 0], counts[counts > 0], (2 * site + allele)[known].astype(np.int32)
+
+
+def _of_pairs(
+    task: tuple[Fragments, ShortMappings], contigs: Sequences, variable: NDArray[np.bool_], sites: Sites
+) -> tuple[np.ndarray, ...]:
+    part, rows = task
+    rows = rows.where(np.flatnonzero(variable[rows.oriented >> 1] & ~rows.ambiguous))
+    contig, start, end = rows.stretches(contigs.lengths)
+    start, end = contigs.offsets[contig] + start, contigs.offsets[contig] + end
+    first = np.searchsorted(sites.place, start)
+    row, rank = elements_of(np.searchsorted(sites.place, end) - first)
+    site, reverse, reads = first[row] + rank, (rows.oriented & 1 == 1)[row], part.reads()
+    along = np.where(reverse, end[row] - 1 - sites.place[site], sites.place[site] - start[row])
+    base = reads.codes[(reads.offsets[rows.read - part.first] + rows.read_start)[row] + along]
+    base[reverse] ^= 3
+    fragment = (rows.read - (rows.read - part.first) % part.mates).astype(np.int64)
+    return _called(fragment, rows.oriented.astype(np.int64) << 32 ^ rows.shift, row, site, base, sites)
+
+
+def _of_long_reads(
+    rows: LongMappings, contigs: Sequences, sites: Sites, store: ReadStore, first_number: int
+) -> tuple[np.ndarray, ...]:
+    pieces = lay_laps(rows, contigs.offsets, np.zeros(len(contigs.offsets) - 1, np.int64))
+    reads = store.take(rows.read[pieces.row])
+    orient(reads, rows.strand[pieces.row])
+    blocks, differences = align_laps(contigs.codes, pieces, rows, reads)
+    first = np.searchsorted(sites.place, blocks.start)
+    block, rank = elements_of(np.searchsorted(sites.place, blocks.end) - first)
+    base = np.empty(len(block), np.uint8)
+    _read_bases(blocks, differences, reads.codes, sites.place, base)
+    fragment = rows.read[pieces.row[blocks.piece]] + first_number
+    return _called(fragment, -1 - fragment, block, first[block] + rank, base, sites)
+
+
+@kernel
+def _read_bases(blocks: Blocks, found: Differences, codes: Codes, places: NDArray[np.int64], bases: Codes) -> None:
+    """The read's base at each site in each block, in turn. One that is deleted is UNKNOWN."""
+    filled = 0
+    for block in range(len(blocks.piece)):
+        shift, edit = blocks.query_start[block] - blocks.start[block], blocks.first_difference[block]
+        for place in places[first_above(places, blocks.start[block] - 1) : first_above(places, blocks.end[block] - 1)]:
+            deleted = False
+            while edit < blocks.end_difference[block] and found.positions[edit] <= place:
+                deleted |= found.positions[edit] == place and found.operations[edit] == DELETION
+                shift += diagonal_step(found.operations[edit])
+                edit += 1
+            bases[filled] = UNKNOWN if deleted else codes[place + shift]
+            filled += 1
