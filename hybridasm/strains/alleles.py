@@ -5,17 +5,19 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
+from hybridasm.arrays.indexing import add_at
 from hybridasm.arrays.ordering import distinct_rows, order_by, starts_of_runs
 from hybridasm.arrays.ragged import elements_of, owners_at, split_rows
 from hybridasm.arrays.sorting import first_above
 from hybridasm.assembly import Assembly
 from hybridasm.mapping.anchored import Blocks, align_laps, lay_laps
+from hybridasm.mapping.coverage import Coverage
 from hybridasm.mapping.inserts import CLIP
 from hybridasm.mapping.long_reads import LongMappings
 from hybridasm.mapping.short_reads import BATCH, ShortMappings
 from hybridasm.parts.landmarks import Fragments, fragments_of
 from hybridasm.polish.read_filters import MIN_STRAIN_READS
-from hybridasm.polish.short_sites import covered_depth, find_other_alleles
+from hybridasm.polish.short_sites import find_other_alleles
 from hybridasm.reads.store import ReadStore
 from hybridasm.runtime import memory
 from hybridasm.runtime.kernel import kernel
@@ -43,6 +45,14 @@ class Sites(NamedTuple):
     depth: NDArray[np.float64]
     """Of all short reads around it."""
 
+    def measured_by(self, calls: "Calls", short: ReadStore) -> "Sites":
+        """With the shares among all short reads. Those that found the sites had to be much like the contig."""
+        alleles = calls.alleles[: calls.offsets[np.searchsorted(calls.fragment, len(short))]]
+        counts = np.zeros(2 * len(self.place), np.int64)
+        add_at(counts, alleles)
+        reads = counts[::2] + counts[1::2]
+        return self._replace(share=counts[1::2] / reads.clip(1), reads=reads)
+
 
 class Calls(NamedTuple):
     """A list for each fragment that covers a site. A pair is one fragment."""
@@ -56,10 +66,23 @@ class Calls(NamedTuple):
     """False for the duplicates of a fragment, and for a pair whose mates are too far apart: a chimera."""
 
 
-def find_sites(assembly: Assembly, min_depth: float, store: ReadStore, workers: Workers) -> Sites:
+def coverage_by_all(assembly: Assembly, store: ReadStore, workers: Workers) -> Coverage:
+    """By short reads of any identity, since a distant strain's do not count towards a contig's depth."""
+    assert assembly.mappings
+    libraries, coverage = assembly.mappings.short, Coverage.empty(assembly.sequences.lengths)
+
+    def add(part: Fragments) -> None:
+        rows = libraries[part.library].of_reads(part.first, part.end)
+        coverage.add(*rows.stretches(coverage.lengths))
+
+    workers.run(add, fragments_of([store], BATCH))
+    return coverage
+
+
+def find_sites(assembly: Assembly, coverage: Coverage, min_depth: float, store: ReadStore, workers: Workers) -> Sites:
     """On the contigs with so much coverage. The short reads must be mapped."""
-    contigs, coverage = assembly.sequences, assembly.summary.coverage
-    wanted = (contigs.lengths >= MIN_LENGTH) & (covered_depth(assembly)[1] >= min_depth)
+    contigs = assembly.sequences
+    wanted = (contigs.lengths >= MIN_LENGTH) & (coverage.depth >= min_depth)
     site, base, carriers, reads = find_other_alleles(assembly, wanted, store, workers)
     rows = np.flatnonzero(np.minimum(carriers, reads - carriers) >= np.maximum(MIN_STRAIN_READS, MIN_SHARE * reads))
     rows = rows[order_by(site[rows], -carriers[rows])]

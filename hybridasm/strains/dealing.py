@@ -72,11 +72,17 @@ class _Placed(NamedTuple):
 
 
 def deal_reads(
-    assembly: Assembly, reads: Reads, sites: Sites, calls: Calls, block: PhaseBlock, workers: Workers
+    assembly: Assembly,
+    coverage: Coverage,
+    reads: Reads,
+    sites: Sites,
+    calls: Calls,
+    block: PhaseBlock,
+    workers: Workers,
 ) -> Iterator[StrainReads]:
     """All reads must be mapped."""
     assert reads.short
-    coverage, everyone = assembly.summary.coverage, (1 << len(block.depths)) - 1
+    everyone = (1 << len(block.depths)) - 1
     called = calls.fragment[block.fragments]
     telling = calls.trusted[block.fragments] & (block.strains != everyone)
     tagged = _placed(assembly, reads, called[telling], None, workers)

@@ -10,7 +10,7 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from hybridasm.arrays.ordering import order_by
+from hybridasm.arrays.ordering import distinct_rows, order_by
 from hybridasm.arrays.ragged import elements_of, offsets_of
 from hybridasm.strains.alleles import Calls, Sites
 from hybridasm.strains.growth import CallMatrix, Growth, Phased, grow
@@ -22,6 +22,8 @@ MIN_FITTING, STRAY_FITTING = 0.8, 0.7
 """Of a block's sites, and of those on one of its contigs. Strains give over 0.9, and populations about half."""
 TRIAL_SITES = 1000
 """A block is judged first at this size, so that a population costs little."""
+MIN_LINKING = 3
+"""Fragments from a block into one contig. Chimeras seldom give so many."""
 MAX_SPACING = 50_000
 """Bases between two sites that count as phased. Strains are seldom identical for longer."""
 
@@ -74,12 +76,45 @@ def _whole_block(matrix: CallMatrix, sites: Sites, model: StrainModel, seed: int
     if np.count_nonzero(~fitting[contig]) > SEED_SITES:
         matrix = matrix._replace(barred=matrix.barred | ~fitting[sites.contig])
         phased = grow(matrix, model, [seed], [0], everything, growth)
+    if len(model.twins):
+        phased = _onto_further_contigs(matrix, sites, model, phased, growth)
     if np.ptp(model.shares):
         anchors, patterns = named_by_coverage(
             sites, phased.site[phased.fits], phased.pattern[phased.fits], model.shares
         )
         phased = grow(matrix, model, anchors, patterns, everything, growth) if len(anchors) else phased
     return phased
+
+
+def _onto_further_contigs(
+    matrix: CallMatrix, sites: Sites, model: StrainModel, phased: Phased, growth: Growth
+) -> Phased:
+    """Where sites are sparse, the fragments that lead from a block into the next contig each cover another."""
+    wanted = np.bincount(sites.contig, ~matrix.barred) >= SEED_SITES
+    while True:
+        wanted[sites.contig[phased.site]] = False
+        entries = _entries(matrix, sites, wanted, growth)
+        linking = np.bincount(sites.contig[entries], minlength=1)
+        if linking.max() < MIN_LINKING:
+            return phased
+        wanted[linking.argmax()], entry = False, entries[sites.contig[entries] == linking.argmax()][0]
+        seeds, patterns = np.append(phased.site, entry), np.append(phased.pattern, 0)
+        longer = grow(matrix, model, seeds, patterns, len(sites.place), growth)
+        passed = _passed(sites, longer).sum() - _passed(sites, phased).sum()
+        if longer.fits.sum() - phased.fits.sum() >= MIN_FITTING * max(passed, SEED_SITES):
+            phased = longer
+        else:
+            phased = grow(matrix, model, phased.site, phased.pattern, len(phased.site), growth)
+
+
+def _entries(matrix: CallMatrix, sites: Sites, wanted: NDArray[np.bool_], growth: Growth) -> NDArray[np.int64]:
+    """A site for each fragment of one strain and each wanted contig that it reaches."""
+    fragments, sets = growth.tags()
+    fragments = fragments[matrix.trusted[fragments] & (sets & sets - 1 == 0)]
+    row, rank = elements_of(matrix.offsets[fragments + 1] - matrix.offsets[fragments])
+    site = matrix.alleles[matrix.offsets[fragments[row]] + rank].astype(np.int64) >> 1
+    beyond = np.flatnonzero(wanted[sites.contig[site]] & ~matrix.barred[site])
+    return site[beyond[distinct_rows(row[beyond], sites.contig[site[beyond]])[0]]]
 
 
 def _steps(sites: Sites, phased: Phased, measure: NDArray[np.int64]) -> NDArray[np.int64]:

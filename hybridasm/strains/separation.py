@@ -19,15 +19,17 @@ from hybridasm.reads.store import ReadStore
 from hybridasm.runtime.log import in_file_only
 from hybridasm.runtime.workers import Workers
 from hybridasm.sequence.bases import Sequences
-from hybridasm.strains.alleles import call_alleles, find_sites
+from hybridasm.strains.alleles import call_alleles, coverage_by_all, find_sites
 from hybridasm.strains.dealing import StrainReads, deal_reads
 from hybridasm.strains.phasing import SEED_SITES, phase_blocks
 
 MIN_PHASED, MIN_FOLLOWED = LONGEST_ALTERNATE, 100_000
 """Bases of a block whose strains all come out, and of one that gives only its commonest, in the place of a mosaic.
 The lineages of a population stay apart for less."""
-MIN_DEPTH = 8
-"""Coverage by short reads that a strain needs to be assembled. Beside a rarer one, the consensus is the commoner's."""
+MIN_DEPTH, GOOD_DEPTH = 5, 10
+"""Coverage by short reads with which a strain is assembled at all, and with which it comes out in long contigs."""
+MOSAIC_RATIO = 3
+"""Beside a strain that is so many times rarer, the consensus is the commoner one's."""
 MIN_TAGGED = 0.1
 """Of the reads on a strain's scaffold, those that fit only that strain. With fewer, the sequence may be another's."""
 MIN_MATCHED_LENGTH = 0.5
@@ -67,17 +69,21 @@ def _reads_by_strain(contigs: Assembly, reads: Reads, workers: Workers) -> Itera
     if not len(contigs):
         return
     contigs = contigs.mapped(Reads(reads.short), workers)
-    sites = find_sites(contigs, 2 * MIN_DEPTH, reads.short, workers)
+    coverage = coverage_by_all(contigs, reads.short, workers)
+    sites = find_sites(contigs, coverage, MIN_DEPTH + GOOD_DEPTH, reads.short, workers)
     if np.bincount(sites.contig).max(initial=0) < SEED_SITES:
         return
     contigs = contigs.mapped(reads, workers)
     calls = call_alleles(contigs, sites, reads.short, reads.long, workers)
-    for block in phase_blocks(sites, calls, min(MIN_FOLLOWED, MIN_PHASED)):
-        deep = block.depths[block.depths >= MIN_DEPTH]
-        if len(deep) > 1 and deep.min() * _long_per_short(contigs, sites.contig[block.sites], reads) < ENOUGH_LONG:
+    for block in phase_blocks(sites.measured_by(calls, reads.short), calls, min(MIN_FOLLOWED, MIN_PHASED)):
+        deep = np.sort(block.depths[block.depths >= MIN_DEPTH])[::-1]
+        gains = len(deep) > 1 and deep[1] >= min(GOOD_DEPTH, deep[0] / MOSAIC_RATIO)
+        if gains and deep[-1] * _long_per_short(contigs, sites.contig[block.sites], reads) < ENOUGH_LONG:
             depths = ", ".join(f"{depth:.0f}x" for depth in block.depths)
             log.info("Strains of %s are phased over %s bases", depths, f"{block.length:,}")
-            strains = sorted(deal_reads(contigs, reads, sites, calls, block, workers), key=lambda own: -own.depth)
+            strains = sorted(
+                deal_reads(contigs, coverage, reads, sites, calls, block, workers), key=lambda own: -own.depth
+            )
             yield from strains[: len(deep) if block.length >= MIN_PHASED else 1]
 
 

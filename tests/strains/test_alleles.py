@@ -21,7 +21,7 @@ def test_every_fragment_has_its_own_strains_alleles(tmp_path):
     long = ingest([ReadFile(tmp_path / "long.fa", Kind.HIFI)], tmp_path / "long", WORKERS)
     contigs = Assembly.of(packed([GENOME])).mapped(Reads(short, long), WORKERS)
 
-    sites = find_sites(contigs, 16, short, WORKERS)
+    sites = find_sites(contigs, contigs.summary.coverage, 16, short, WORKERS)
     assert sites.place.tolist() == PLACES
     calls = call_alleles(contigs, sites, short, long, WORKERS)
     lists = [calls.alleles[first:end] for first, end in zip(calls.offsets[:-1], calls.offsets[1:], strict=True)]
@@ -35,5 +35,7 @@ def test_duplicates_and_chimeric_pairs_are_not_trusted(tmp_path):
     chimera, pair = [GENOME[1100:1250], flipped(VARIANT[5000:5150])], [GENOME[1107:1257], flipped(GENOME[1409:1559])]
     short = store_of(tmp_path, pairs + chimera + pair + pair, Kind.PE)
     contigs = Assembly.of(packed([GENOME])).mapped(Reads(short), WORKERS)
-    calls = call_alleles(contigs, find_sites(contigs, 16, short, WORKERS), short, None, WORKERS)
+    calls = call_alleles(
+        contigs, find_sites(contigs, contigs.summary.coverage, 16, short, WORKERS), short, None, WORKERS
+    )
     assert calls.trusted[-3:].tolist() == [False, True, False]
