@@ -116,7 +116,7 @@ class Stages:
         return self.step(
             "contigs",
             lambda sample: pipeline.combine_contigs(
-                sample, long.value if long else None, short.value, strains.value if strains else None
+                sample, long.take() if long else None, short.take(), strains.take() if strains else None
             ),
             [long, short, strains],
             settings.scaffolds.edge_depth_ratio,
@@ -128,7 +128,7 @@ class Stages:
         if settings.stop_after != "contigs":
             last = self.step(
                 "scaffolds",
-                lambda sample: pipeline.make_scaffolds(sample, contigs.value),
+                lambda sample: pipeline.make_scaffolds(sample, contigs.take()),
                 [contigs],
                 settings.scaffolds,
             )
