@@ -133,7 +133,7 @@ class Verdict(IntEnum):
     FURTHER = 6
     """An end has a nearer neighbour."""
     UNCONFIRMED = 7
-    """It rests on one long read, and the short-read graph has no such way."""
+    """It rests on one long read, and a contig is short or the gap cannot be filled."""
     INFERRED = 8
     """Joined through a repeat that no read spans."""
 

@@ -44,9 +44,9 @@ def improve_given(sample: Sample, given: Assembly) -> Assembly:
 
 def make_scaffolds(sample: Sample, contigs: Assembly) -> Assembly:
     """Misjoins are broken first, so that scaffolding can join the pieces as the reads have them."""
-    contigs = sample.measure(break_misjoins(sample.measure(contigs), sample.workers))
+    contigs = sample.measure(break_misjoins(sample.measure(contigs), sample.workers, sample.kmers))
     scaffolds = sample.finish(scaffold(contigs, sample.kmers, sample.settings.scaffolds, sample.workers))
-    scaffolds = sample.measure(break_misjoins(scaffolds, sample.workers))
+    scaffolds = sample.measure(break_misjoins(scaffolds, sample.workers, sample.kmers))
     scaffolds = sample.measure(set_aside_lineages(scaffolds, sample.workers))
     scaffolds = sample.measure(cut_species_joins(scaffolds, sample.workers))
     if not sample.settings.scaffolds.no_species_filter:
@@ -71,4 +71,4 @@ def join_within_bins(sample: Sample, binned: Assembly) -> Assembly:
     if sample.settings.binning.no_rescaffold:
         return binned
     joined = scaffold_in_bins(sample.measure(binned), sample.kmers, sample.settings.scaffolds, sample.workers)
-    return sample.open_linear(sample.finish(joined))
+    return sample.open_linear(break_misjoins(sample.finish(joined), sample.workers, sample.kmers))

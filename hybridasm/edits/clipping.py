@@ -21,9 +21,6 @@ MIN_STRAYS = 2
 """Reads on either side whose mates lie elsewhere, at a place that no read or pair holds."""
 CLIPPED_SHARE = 0.8
 """Of the reads at a place. With fewer, the others show that the contig is one true variant."""
-MIN_OUTVOTING, OUTVOTING_RATIO = 20, 2
-"""Reads on each side whose mates lie elsewhere, and so many for each pair that spans the place. Paired ends span a
-misjoin through a short repeat, and only the far more numerous mate pairs show it."""
 SCATTER = 400
 """Bases between the last matches of long reads that part at one place: errors cost a noisy read a few minimizers."""
 FLANK = 150
@@ -112,12 +109,8 @@ def short_read_breaks(tracks: ShortSpanTracks) -> Breaks:
     by_reads = Breaks(cell, cell + 1, counts, reads[cell].astype(np.int64)).decided()
     by_reads = by_reads._replace(holding=np.maximum(by_reads.holding, pairs[by_reads.low]))
 
-    sides = np.cumsum(tracks.strays, axis=1, dtype=np.int32)
-    strays, unheld = sides.min(axis=0), np.flatnonzero((pairs == 0) & (reads == 0))
-    faulty = (strays >= MIN_CLIPPED) & (pairs == 0) | (strays >= MIN_OUTVOTING) & (strays >= OUTVOTING_RATIO * pairs)
-    strays[unheld] = sides[:, unheld].sum(axis=0)
-    faulty[unheld] = strays[unheld] >= MIN_STRAYS
-    cell = np.flatnonzero(faulty)
+    strays = np.cumsum(tracks.strays[0] + tracks.strays[1], dtype=np.int32)
+    cell = np.flatnonzero((pairs == 0) & (strays >= np.where(reads == 0, MIN_STRAYS, MIN_CLIPPED)))
     cells = Breaks.join([by_reads, Breaks(cell, cell + 1, strays[cell].astype(np.int64), 0 * cell)])
     contig = owners_at(tracks.offsets, cells.low)
     low = on_axis(contig, (cells.low - tracks.offsets[contig]) * CELL)

@@ -7,6 +7,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from hybridasm.assembly import Assembly, Flag
+from hybridasm.edits.bare_ends import known_spans
 from hybridasm.edits.circles import MIN_JOIN_READS
 from hybridasm.edits.clipping import (
     FLANK,
@@ -19,8 +20,11 @@ from hybridasm.edits.clipping import (
     short_read_breaks,
 )
 from hybridasm.edits.cut import cut_at
+from hybridasm.edits.lone_clips import lone_clips
 from hybridasm.edits.multimers import trim_multimers
+from hybridasm.edits.strays import stray_breaks
 from hybridasm.edits.uncovered import find_uncovered
+from hybridasm.kmers.depth import DepthGraph
 from hybridasm.mapping.spans import Spans, off_axis
 from hybridasm.runtime.workers import Workers
 
@@ -38,11 +42,17 @@ class Contradictions(NamedTuple):
     """The places among those across which no fragment holds the contig together."""
 
 
-def break_misjoins(assembly: Assembly, workers: Workers) -> Assembly:
+def break_misjoins(assembly: Assembly, workers: Workers, kmers: DepthGraph | None = None) -> Assembly:
     """Cut where reads contradict a contig and none spans the place, and trim multimers. No other base is lost."""
-    if len(cuts := find_contradictions(assembly, workers).cuts):
+    cuts, summary = find_contradictions(assembly, workers).cuts, assembly.summary
+    if kmers and summary.short and summary.long:
+        lone = lone_clips(assembly, kmers, workers)
+        cuts = np.union1d(cuts, lone[~Spans.of(cuts, cuts).touch(lone - SCATTER, lone + SCATTER)])
+    if len(cuts):
         log.info("The reads contradict the contigs at %s places, which are cut", f"{len(cuts):,}")
         assembly = cut_at(assembly, *off_axis(cuts), Flag.FAULT_CUT, linked=False).assembly
+        if not (known := known_spans(assembly.sequences)[1] > 0).all():
+            assembly = assembly.take(np.flatnonzero(known))
     return trim_multimers(assembly, workers)
 
 
@@ -55,7 +65,7 @@ def find_contradictions(assembly: Assembly, workers: Workers) -> Contradictions:
         breaks = long_read_breaks(assembly, summary.long, spans)
         parts.append(breaks.where(~at_join(breaks, assembly)))
     if summary.short:
-        breaks = short_read_breaks(summary.short)
+        breaks = Breaks.join([short_read_breaks(summary.short), stray_breaks(assembly, workers)])
         if spans:
             breaks = breaks.where(spans.holding(breaks.low - FLANK, breaks.high + FLANK) < MIN_JOIN_READS)
         parts.append(breaks)

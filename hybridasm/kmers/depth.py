@@ -8,6 +8,7 @@ from numpy.typing import NDArray
 from hybridasm.arrays.ragged import batches, offsets_of, owners_of, ranges
 from hybridasm.kmers.read_paths import GraphIndex, ReadPaths, find_read_paths
 from hybridasm.kmers.unitigs import Unitigs
+from hybridasm.mapping import coverage
 from hybridasm.runtime.workers import Workers
 from hybridasm.sequence.bases import UNKNOWN, Sequences
 
@@ -39,6 +40,14 @@ def depth_along(sequences: Sequences, kmers: DepthGraph, step: int, workers: Wor
     shared = (sequences, kmers.index, tile_offsets(kmers.unitigs), kmers.depth, step)
     parts = workers.spread(_depth_of_batch, batches(sequences.offsets, BATCH), *shared, label="Measuring k-mer depth")
     return KmerDepths(offsets_of(-(-sequences.lengths // step)), np.concatenate([np.empty(0, np.float32), *parts]))
+
+
+def kmer_coverage(sequences: Sequences, kmers: DepthGraph, workers: Workers) -> coverage.Coverage:
+    """The same in tiles. It counts the reads of every copy of a repeat. A tile without a k-mer is like the one before."""
+    depth = depth_along(sequences, kmers, coverage.TILE, workers).depth
+    known = np.maximum.accumulate(np.where(np.isnan(depth), 0, np.arange(len(depth))))
+    track = coverage.Coverage.empty(sequences.lengths)
+    return track._replace(bases=(np.nan_to_num(depth[known]) * track.widths).astype(np.int64))
 
 
 def _depth_of_batch(

@@ -7,13 +7,14 @@ from numpy.typing import NDArray
 
 from hybridasm.arrays.indexing import add_at
 from hybridasm.arrays.ordering import distinct_rows, order_by, starts_of_runs
-from hybridasm.arrays.ragged import offsets_of, owners_of, split_rows
-from hybridasm.mapping.coverage import REPEAT_DEPTH, TILE, Coverage
+from hybridasm.arrays.ragged import offsets_of, split_rows
+from hybridasm.mapping.coverage import Coverage
 from hybridasm.mapping.inserts import SAMPLE, measure_inserts
 from hybridasm.mapping.links import EndMappings, LibraryLinks, long_links, short_end_mappings
 from hybridasm.mapping.long_reads import LongMappings
 from hybridasm.mapping.short_reads import ShortMappings, read_batches
 from hybridasm.mapping.span_tracks import LongSpanTracks, ShortSpanTracks
+from hybridasm.mapping.unique import outside_repeats
 from hybridasm.reads.kinds import Kind
 from hybridasm.reads.screening import stored_error_rates
 from hybridasm.reads.store import ReadStore, StoredFile
@@ -26,8 +27,6 @@ MIN_LONG_MATCHES = 0.4
 file, which is about 3 points of identity less."""
 HOLDS_READS = 1.3
 """Read lengths. A shorter contig has too few reads wholly inside to give its depth."""
-SMOOTHING = 5
-"""Tiles on each side over which depth is averaged, so that chance hardly ever makes a repeat."""
 BATCH = 1 << 24
 """Bases of long reads per task."""
 PLACE = 1000
@@ -110,7 +109,7 @@ def summarise(
             long_tracks.append(LongSpanTracks.of(rows, workers))
     links, files, mapped, inner_depths, _ = map(list, zip(*short, *long, strict=True))
     return MappingSummary(
-        _outside_repeats(links, coverage) if short else links,
+        outside_repeats(links, coverage) if short else links,
         files,
         mapped,
         np.sum(inner_depths, axis=0),
@@ -119,26 +118,6 @@ def summarise(
         short_tracks,
         LongSpanTracks.join(long_tracks) if long else None,
     )
-
-
-def _outside_repeats(libraries: list[LibraryLinks], coverage: Coverage) -> list[LibraryLinks]:
-    """Without the end mappings that lie in a stretch far deeper than its contig. Those reads may be from any copy."""
-    owners, tiles, totals = owners_of(coverage.offsets), np.arange(len(coverage.bases)), offsets_of(coverage.bases)
-    low, high = (
-        np.maximum(tiles - SMOOTHING, coverage.offsets[owners]),
-        np.minimum(tiles + SMOOTHING + 1, coverage.offsets[owners + 1]),
-    )
-    ordinary = offsets_of(totals[high] - totals[low] <= REPEAT_DEPTH * TILE * (high - low) * coverage.depth[owners])
-    kept = []
-    for library in libraries:
-        ends_mapped = library.ends_mapped
-        bounds = np.array([ends_mapped.start, ends_mapped.end - 1]) - ends_mapped.shift
-        lengths = coverage.lengths[ends_mapped.oriented >> 1]
-        bounds = np.where(ends_mapped.oriented & 1, lengths - 1 - bounds[::-1], bounds).clip(0, lengths - 1)
-        first, last = coverage.offsets[ends_mapped.oriented >> 1] + bounds // TILE
-        needed = np.minimum(SMOOTHING, (last - first + 2) // 2)
-        kept.append(library._replace(ends_mapped=ends_mapped.where(ordinary[last + 1] - ordinary[first] >= needed)))
-    return kept
 
 
 def _short_library(

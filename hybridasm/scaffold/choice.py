@@ -103,6 +103,7 @@ def _decide(
     """`were_repeats` is by contig."""
     depth, joinable = (layout.mean(values, contigs.lengths) for values in (contigs.depth, contigs.joinable * 1.0))
     anchors = (layout.lengths >= parameters.shortest) & ~layout.paths.circular & (joinable > 0)
+    barred = _barred(find_bundles(libraries, layout, anchors), layout.lengths)
     anchors &= layout.mean(were_repeats, contigs.lengths) == 0
     set_aside = []
     for passes in range(MAX_PASSES, 0, -1):
@@ -123,6 +124,7 @@ def _decide(
     touched |= (bundles.left == bundles.right ^ 1) & (layout.lengths[bundles.left >> 1] + bundles.gap < MIN_CIRCLE)
     verdicts = np.where(touched, Verdict.REPEAT, test(bundles, layout) if test else Verdict.JOINED)
     verdicts[ways.bundle[_to_rare_variants(ways, depth) & (verdicts[ways.bundle] == Verdict.JOINED)]] = Verdict.OUTVOTED
+    verdicts[np.isin(bundles.left << 32 | bundles.right, barred) & (verdicts == Verdict.JOINED)] = Verdict.OUTVOTED
     forks = ways.bundle[_shared_forks(ways, conflicts, depth)]
     verdicts[forks[verdicts[forks] == Verdict.JOINED]] = Verdict.CONFLICT
     standing = np.isin(verdicts, (Verdict.JOINED, Verdict.REPEAT, Verdict.CONFLICT))
@@ -130,6 +132,16 @@ def _decide(
     aside = Bundles.join(set_aside)
     verdicts = np.append(verdicts, np.full(len(aside.gap), Verdict.REPEAT))
     return LayoutRound(layout, Bundles.join([bundles, aside]), verdicts, were_repeats)
+
+
+def _barred(bundles: Bundles, lengths: NDArray[np.int64]) -> NDArray[np.int64]:
+    """The links that leave no room for a far better supported neighbour at either end, as keys of their two ends.
+
+    That neighbour may be a repeat, and be set aside. A link past it is then of rarer cells that lack this copy.
+    """
+    ways = _Ways.of(bundles)
+    twice = np.bincount(ways.bundle[_conflicts(ways, lengths).outvoted], minlength=len(bundles.gap)) == 2
+    return (bundles.left << 32 | bundles.right)[twice]
 
 
 def _choose(bundles: Bundles, verdicts: NDArray[np.int64], lengths: NDArray[np.int64]) -> NDArray[np.int64]:

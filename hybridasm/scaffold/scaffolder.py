@@ -11,8 +11,9 @@ from numpy.typing import NDArray
 from hybridasm.arrays.ordering import distinct_rows
 from hybridasm.assembly import NO_BIN, Assembly, Candidates, Circular, Flag, Places, Verdict
 from hybridasm.edits.overlaps import purge_contained
-from hybridasm.kmers.depth import DepthGraph
+from hybridasm.kmers.depth import DepthGraph, kmer_coverage
 from hybridasm.mapping.links import LibraryLinks
+from hybridasm.mapping.unique import outside_repeats
 from hybridasm.parameters import ScaffoldSettings
 from hybridasm.runtime.workers import Workers
 from hybridasm.scaffold.bins import across_bins, bins_of_scaffolds
@@ -33,6 +34,9 @@ FIRM_SUPPORT, FIRM_ERROR = 8, 100
 """Fragments, or bases of standard error, that size a gap well enough to leave it open between any two contigs."""
 VAGUE_SHARE = 0.25
 """Of the shorter contig: the widest that any other open gap may be."""
+MIN_BESIDE_LONE_READ = 1500
+"""Bases of the two contigs that one long read may join by itself. A shorter one may be an insertion sequence. A chimera
+does no harm unless both its parts end in gaps, and the species test passes them."""
 
 log = logging.getLogger("hybridasm")
 
@@ -93,6 +97,8 @@ def join_contigs(
     """
     summary, lengths = assembly.summary, assembly.sequences.lengths
     libraries = summary.libraries
+    if kmers:  # Where several ends hold a repeat, they share its reads, and only its k-mers are deeper.
+        libraries = outside_repeats(libraries, kmer_coverage(assembly.sequences, kmers, workers))
     parameters = [
         RoundParameters(CUTOFFS[min(number, len(CUTOFFS) - 1)], settings.min_link_support)
         for number in range(settings.scaffold_rounds)
@@ -106,9 +112,11 @@ def join_contigs(
 
     gaps = Gaps.of(assembly.sequences, joins)
     graph_index = kmers.index if kmers else None
-    closure = close_gaps(gaps, joins, libraries, graph_index, workers)
+    closure = close_gaps(gaps, joins, summary.libraries, graph_index, workers)
     confirmed = joins.support[gaps.left] >= settings.min_link_support
     confirmed[closure.by_short_reads] = True
+    if parameters[-1].lone_reads:
+        confirmed[closure.fills.gap] |= _shorter_sides(gaps)[closure.fills.gap] >= MIN_BESIDE_LONE_READ
     confirmed[np.setdiff1d(np.flatnonzero(_is_vague(gaps, joins)), closure.fills.gap)] = False
     fills = leave_open(gaps, closure.fills)
     fills = fills.take(np.flatnonzero(confirmed[fills.gap]))
@@ -121,7 +129,7 @@ def join_contigs(
     considered = _candidates(rounds, joins, _last_bases(gaps, still_open), figures, libraries)
     assembly = replace(assembly, candidates=assembly.candidates.followed_by(considered))
     if extended is not None and kmers:
-        short = (library for library in libraries if not library.is_long)
+        short = (library for library in summary.libraries if not library.is_long)
         own = [
             library._replace(ends_mapped=library.ends_mapped.where(extended[library.ends_mapped.oriented >> 1]))
             for library in short
@@ -135,9 +143,13 @@ def join_contigs(
 def _is_vague(gaps: Gaps, joins: Joins) -> NDArray[np.bool_]:
     """The joins that are not worth an open gap. A few long inserts leave the order of short contigs in doubt, and a few
     pairs that put two ends over each other, though their bases do not match, are mostly of another copy of a repeat."""
-    shorter = np.minimum(gaps.contigs.lengths[gaps.left >> 1], gaps.contigs.lengths[gaps.right >> 1])
-    wide = (gaps.error > FIRM_ERROR) & (np.abs(gaps.width) + SLACK_ERRORS * gaps.error > VAGUE_SHARE * shorter)
+    widest = np.abs(gaps.width) + SLACK_ERRORS * gaps.error
+    wide = (gaps.error > FIRM_ERROR) & (widest > VAGUE_SHARE * _shorter_sides(gaps))
     return (joins.support[gaps.left] < FIRM_SUPPORT) & (wide | (gaps.width + SLACK_ERRORS * gaps.error < 0))
+
+
+def _shorter_sides(gaps: Gaps) -> NDArray[np.int64]:
+    return np.minimum(gaps.contigs.lengths[gaps.left >> 1], gaps.contigs.lengths[gaps.right >> 1])
 
 
 def _last_bases(gaps: Gaps, still_open: Fills) -> NDArray[np.int64]:

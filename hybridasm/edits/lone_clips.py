@@ -1,0 +1,81 @@
+"""Finds the misjoins of a hybrid that a single long read shows, where the short reads cannot vouch for the contig.
+
+    contig    ======A======[repeat]======D======
+    clipped      ------------------B...               it comes from unique sequence,
+    across                   ----------------         and no read across the site comes from as far back
+
+One clipped read may be a chimera. But a chimera breaks anywhere, and hardly ever at the end of a repeat, at a gap, or
+where no pair holds the contig.
+"""
+
+import numpy as np
+from numpy.typing import NDArray
+
+from hybridasm.arrays.ragged import owners_of, runs_of
+from hybridasm.assembly import Assembly
+from hybridasm.edits.clipping import SCATTER, read_spans
+from hybridasm.kmers.depth import DepthGraph, kmer_coverage
+from hybridasm.mapping.coverage import TILE, Coverage
+from hybridasm.mapping.span_tracks import CELL, ShortSpanTracks
+from hybridasm.mapping.spans import Spans, off_axis, on_axis
+from hybridasm.runtime.workers import Workers
+
+ANCHOR = 700
+"""Bases by which the clipped read must start further back than any read across the site."""
+MIN_REPEAT = 300
+"""Bases. Pairs span a shorter one."""
+TWO_COPIES = 1.4
+"""K-mer depth over the contig's coverage. It is a little under 1 in unique sequence, as reads have fewer k-mers than bases."""
+
+
+def lone_clips(assembly: Assembly, kmers: DepthGraph, workers: Workers) -> NDArray[np.int64]:
+    """The places to cut, on the axis. A gap is cut out."""
+    summary, lengths = assembly.summary, assembly.sequences.lengths
+    assert summary.long and summary.short
+    reads, cuts = summary.long, []
+    spans, gaps = read_spans(assembly, reads), Spans.gaps(assembly.sequences)
+    copies, unheld = _copies(assembly, kmers, workers), _unheld(summary.short)
+    for onward, clipped in ((1, reads.clipped_right), (-1, reads.clipped_left)):
+        start, site = (on_axis(reads.contig, position)[clipped] for position in (reads.start, reads.end)[::onward])
+        contig, position = off_axis(site)
+        back = _furthest_back(spans, site, onward)
+        telling = (onward * (back - start) >= ANCHOR) & ~reads.ambiguous[clipped]
+        telling &= np.minimum(position, lengths[contig] - position) > SCATTER
+        start, site, back = start[telling], site[telling], back[telling]
+
+        back = site - onward * (onward * (site - back)).clip(MIN_REPEAT)
+        at_repeat = _mean(copies, start, start + onward * ANCHOR) < TWO_COPIES
+        for end in (site, back + onward * MIN_REPEAT):
+            at_repeat &= _mean(copies, back, end) >= TWO_COPIES
+        near = site - SCATTER, site + SCATTER
+        at_gap = gaps.touch(*near)
+        gap = np.searchsorted(gaps.highs, near[0][at_gap])
+        cuts += [site[(at_repeat | unheld.touch(*near)) & ~at_gap], gaps.lows[gap], gaps.highs[gap]]
+    return np.concatenate(cuts)
+
+
+def _furthest_back(spans: Spans, sites: NDArray[np.int64], onward: int) -> NDArray[np.int64]:
+    """Where the first of the reads across each site starts, as seen in this direction; the site, if there is none."""
+    spans, sites = spans if onward > 0 else Spans.of(-spans.highs, -spans.lows), onward * sites
+    first = np.searchsorted(spans.furthest, sites + SCATTER)
+    return onward * np.minimum(np.append(spans.lows, np.iinfo(np.int64).max)[first], sites)
+
+
+def _copies(assembly: Assembly, kmers: DepthGraph, workers: Workers) -> Coverage:
+    """K-mer depth over each contig's coverage. It is capped, so that a short motif makes no repeat."""
+    track = kmer_coverage(assembly.sequences, kmers, workers)
+    copies = track.bases / assembly.summary.coverage.depth.clip(1)[owners_of(track.offsets)]
+    return track._replace(bases=copies.clip(0, 2 * TWO_COPIES * TILE).astype(np.int64))
+
+
+def _mean(track: Coverage, one: NDArray[np.int64], other: NDArray[np.int64]) -> NDArray[np.float64]:
+    (contig, start), (_, end) = off_axis(np.minimum(one, other)), off_axis(np.maximum(one, other))
+    return track.along(contig, start.clip(0, track.lengths[contig]), end.clip(0, track.lengths[contig]))
+
+
+def _unheld(tracks: ShortSpanTracks) -> Spans:
+    """The stretches within contigs that no pair spans. There are none if the reads are single."""
+    bare = np.flatnonzero(np.cumsum(tracks.pairs[:-1], dtype=np.int32) == 0)
+    contig, first, last = runs_of(tracks.offsets, bare)
+    inside = (first > tracks.offsets[contig]) & (last + 1 < tracks.offsets[contig + 1])
+    return Spans.of(*on_axis(contig, CELL * (np.array([first, last + 1]) - tracks.offsets[contig]))[:, inside])
