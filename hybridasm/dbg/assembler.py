@@ -71,7 +71,7 @@ def _join(
     linear = assembly.circular == Circular.NO
     contigs = Contigs(assembly.sequences.lengths, summary.inner_depth, linear if repeats is None else linear & ~repeats)
     joins, rounds = lay_out(contigs, libraries, list(map(RoundParameters, cutoffs)))
-    gaps = Gaps.of(assembly.sequences, joins)
+    gaps = Gaps.of(assembly.sequences, joins, summary.coverage.depth)
     fills = close_gaps(gaps, joins, libraries, graph_index, workers).fills
     assembly = replace(assembly, depth=summary.inner_depth)
     if repeats is None:

@@ -100,7 +100,8 @@ def _at_repeats(
     return Breaks(start, end, against, spans.holding(low, high))
 
 
-def short_read_breaks(tracks: ShortSpanTracks) -> Breaks:
+def short_read_breaks(tracks: ShortSpanTracks, spans: Spans | None = None) -> Breaks:
+    """Strays on one side only, where short reads hold the contig, are weak: one long read of `spans` overrules them."""
     reads, pairs = np.cumsum(tracks.reads, dtype=np.int32), np.cumsum(tracks.pairs, dtype=np.int32)
     clips = np.sort(np.concatenate([np.empty(0, np.int64), *tracks.clips]))
     sites, counts = np.unique(clips, return_counts=True)
@@ -109,12 +110,24 @@ def short_read_breaks(tracks: ShortSpanTracks) -> Breaks:
     by_reads = Breaks(cell, cell + 1, counts, reads[cell].astype(np.int64)).decided()
     by_reads = by_reads._replace(holding=np.maximum(by_reads.holding, pairs[by_reads.low]))
 
-    strays = np.cumsum(tracks.strays[0] + tracks.strays[1], dtype=np.int32)
-    cell = np.flatnonzero((pairs == 0) & (strays >= np.where(reads == 0, MIN_STRAYS, MIN_CLIPPED)))
-    cells = Breaks.join([by_reads, Breaks(cell, cell + 1, strays[cell].astype(np.int64), 0 * cell)])
-    contig = owners_at(tracks.offsets, cells.low)
-    low = on_axis(contig, (cells.low - tracks.offsets[contig]) * CELL)
-    return cells._replace(low=low, high=low + CELL)
+    cell = np.flatnonzero(pairs == 0)
+    sides = np.cumsum(tracks.strays, axis=1, dtype=np.int32)[:, cell].astype(np.int64)
+    strays = sides.sum(axis=0)
+    weak = (reads[cell] > 0) & (sides.min(axis=0) < MIN_CLIPPED)
+    faulty = strays >= np.where(weak, MIN_CLIPPED, MIN_STRAYS)
+    cells = Breaks.join([by_reads, Breaks(cell, cell + 1, strays, 0 * cell).where(faulty)])
+    low = places_of(tracks, cells.low)
+    breaks = cells._replace(low=low, high=low + CELL)
+    if spans is None:
+        return breaks
+    weak = np.append(np.zeros(len(by_reads.low), bool), weak[faulty])
+    return breaks.where(~weak | (spans.holding(low - FLANK, low + CELL + FLANK) == 0))
+
+
+def places_of(tracks: ShortSpanTracks, cells: NDArray[np.int64]) -> NDArray[np.int64]:
+    """Where on the axis each starts."""
+    contig = owners_at(tracks.offsets, cells)
+    return on_axis(contig, (cells - tracks.offsets[contig]) * CELL)
 
 
 def near_an_end(breaks: Breaks, lengths: NDArray[np.int64], margin: int) -> NDArray[np.bool_]:

@@ -44,9 +44,9 @@ def lone_clips(assembly: Assembly, kmers: DepthGraph, workers: Workers) -> NDArr
         start, site, back = start[telling], site[telling], back[telling]
 
         back = site - onward * (onward * (site - back)).clip(MIN_REPEAT)
-        at_repeat = _mean(copies, start, start + onward * ANCHOR) < TWO_COPIES
-        for end in (site, back + onward * MIN_REPEAT):
-            at_repeat &= _mean(copies, back, end) >= TWO_COPIES
+        flanks = [_mean(copies, edge, edge + onward * ANCHOR) for edge in (start, site + onward * TILE)]
+        repeat = [_mean(copies, back, edge) for edge in (site, back + onward * MIN_REPEAT)]
+        at_repeat = (np.maximum(*flanks) < TWO_COPIES) & (np.minimum(*repeat) >= TWO_COPIES)
         near = site - SCATTER, site + SCATTER
         at_gap = gaps.touch(*near)
         gap = np.searchsorted(gaps.highs, near[0][at_gap])
@@ -65,7 +65,7 @@ def _copies(assembly: Assembly, kmers: DepthGraph, workers: Workers) -> Coverage
     """K-mer depth over each contig's coverage. It is capped, so that a short motif makes no repeat."""
     track = kmer_coverage(assembly.sequences, kmers, workers)
     copies = track.bases / assembly.summary.coverage.depth.clip(1)[owners_of(track.offsets)]
-    return track._replace(bases=copies.clip(0, 2 * TWO_COPIES * TILE).astype(np.int64))
+    return track._replace(bases=copies.clip(0, 2 * TILE).astype(np.int64))
 
 
 def _mean(track: Coverage, one: NDArray[np.int64], other: NDArray[np.int64]) -> NDArray[np.float64]:

@@ -65,7 +65,7 @@ def find_contradictions(assembly: Assembly, workers: Workers) -> Contradictions:
         breaks = long_read_breaks(assembly, summary.long, spans)
         parts.append(breaks.where(~at_join(breaks, assembly)))
     if summary.short:
-        breaks = Breaks.join([short_read_breaks(summary.short), stray_breaks(assembly, workers)])
+        breaks = Breaks.join([short_read_breaks(summary.short, spans), stray_breaks(assembly, workers)])
         if spans:
             breaks = breaks.where(spans.holding(breaks.low - FLANK, breaks.high + FLANK) < MIN_JOIN_READS)
         parts.append(breaks)

@@ -12,9 +12,8 @@ import numpy as np
 from numpy.typing import NDArray
 
 from hybridasm.arrays.ordering import order_by, starts_of_runs
-from hybridasm.arrays.ragged import owners_at
 from hybridasm.assembly import Assembly
-from hybridasm.edits.clipping import CLIPPED_SHARE, SCATTER, Breaks
+from hybridasm.edits.clipping import CLIPPED_SHARE, SCATTER, Breaks, places_of
 from hybridasm.mapping.inserts import CLIP
 from hybridasm.mapping.links import LibraryLinks
 from hybridasm.mapping.short_reads import ShortMappings, read_batches
@@ -36,8 +35,7 @@ def stray_breaks(assembly: Assembly, workers: Workers) -> Breaks:
     tracks = assembly.summary.short
     assert tracks and assembly.mappings
     cells = np.flatnonzero(np.cumsum(tracks.strays, axis=1, dtype=np.int32).min(axis=0) >= MIN_STRAYS)
-    contig = owners_at(tracks.offsets, cells)
-    places, against = on_axis(contig, (cells - tracks.offsets[contig]) * CELL), np.zeros(len(cells), np.int64)
+    places, against = places_of(tracks, cells), np.zeros(len(cells), np.int64)
     for library, rows in zip(assembly.summary.libraries, assembly.mappings.short, strict=False):
         if library.distributions and len(cells):
             insert = int(max(library.distributions, key=lambda distribution: distribution.share).insert)

@@ -110,7 +110,7 @@ def join_contigs(
         Contigs(lengths, summary.inner_depth, assembly.circular == Circular.NO), libraries, parameters, test
     )
 
-    gaps = Gaps.of(assembly.sequences, joins)
+    gaps = Gaps.of(assembly.sequences, joins, summary.coverage.depth)
     graph_index = kmers.index if kmers else None
     closure = close_gaps(gaps, joins, summary.libraries, graph_index, workers)
     confirmed = joins.support[gaps.left] >= settings.min_link_support

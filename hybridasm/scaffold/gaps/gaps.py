@@ -24,20 +24,29 @@ class Gaps(NamedTuple):
     left_room: NDArray[np.int64]
     right_room: NDArray[np.int64]
     """How many bases a filling may take off each side. The rest may be needed at the contig's other end."""
+    depth: NDArray[np.float64] | None = None
+    """The coverage of the contigs, if it is known."""
 
     @classmethod
-    def of(cls, contigs: Sequences, joins: Joins) -> "Gaps":
+    def of(cls, contigs: Sequences, joins: Joins, depth: NDArray[np.float64] | None = None) -> "Gaps":
         left = joins.left_ends()
         right, lengths = joins.partner[left], contigs.lengths
         rooms = (lengths[end >> 1] // np.where(joins.partner[end ^ 1] >= 0, 2, 1) for end in (left, right))
-        return cls(contigs, left, right, joins.gap[left], joins.error[left], *rooms)
+        return cls(contigs, left, right, joins.gap[left], joins.error[left], *rooms)._replace(depth=depth)
 
     def where(self, rows: np.ndarray) -> "Gaps":
-        return Gaps._make([self.contigs, *(column[rows] for column in self[1:])])
+        return Gaps._make([self.contigs, *(column[rows] for column in self[1:-1]), self.depth])
 
     @property
     def tolerance(self) -> NDArray[np.int64]:
         return (TOLERANCE_ERRORS * self.error).astype(np.int64) + MIN_TOLERANCE
+
+    @property
+    def side_depth(self) -> NDArray[np.float64]:
+        """That of the shallower side."""
+        if self.depth is None:
+            return np.full(len(self.left), np.inf)
+        return np.minimum(self.depth[self.left >> 1], self.depth[self.right >> 1])
 
     def flanks(self, sizes: NDArray[np.int64] | int) -> tuple[Sequences, Sequences]:
         """Up to so many bases before each gap and after it."""

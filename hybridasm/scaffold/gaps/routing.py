@@ -18,6 +18,10 @@ MAX_BARE_SHARE = 0.3
 """A route may have this many k-mers that none of its reads supports, or this share."""
 MAX_AGAIN = 150
 """K-mers that a route may hold twice. The graph does not tell in which order a tandem repeat's units come."""
+SHALLOW, BORROWED_DEPTH = 6.0, 4.0
+"""Coverage, and times that. Where such a genome meets one so much deeper, the graph has only the other's variants."""
+MAX_BORROWED = 500
+"""K-mers of such sequence in a route. More could be a gene that the shallow genome lacks."""
 
 
 def route_gaps(
@@ -56,8 +60,16 @@ def _attempt(
     read_paths = read_paths.where(np.isin(gap_of_read, numbers)[read_paths.read])
     routes = find_routes(graph_index, queries, read_paths, np.searchsorted(numbers, gap_of_read))
     sound = routes.found & (routes.bare <= np.maximum(MAX_BARE, MAX_BARE_SHARE * routes.bases.lengths))
-    sound &= routes.again <= MAX_AGAIN
+    sound &= (routes.again <= MAX_AGAIN) & ~_is_borrowed(routes.bases, gaps.side_depth[numbers], graph_index)
     return Fills(numbers, left_trim[usable], right_trim[usable], routes.bases).take(np.flatnonzero(sound))
+
+
+def _is_borrowed(routes: Sequences, depth: NDArray[np.float64], graph_index: GraphIndex) -> NDArray[np.bool_]:
+    shallow = np.flatnonzero(depth < SHALLOW)
+    paths = find_read_paths(graph_index, routes.take(shallow))
+    route = shallow[paths.read]
+    deep = graph_index.graph.abundance[paths.unitig >> 1] > BORROWED_DEPTH * depth[route]
+    return np.bincount(route, deep * (paths.end - paths.first), len(depth)) > MAX_BORROWED
 
 
 def footholds(
