@@ -1,5 +1,6 @@
 """Reads an nf-core/mag sample sheet."""
 
+import logging
 import os
 import re
 from pathlib import Path
@@ -18,6 +19,8 @@ PLATFORMS = {
 }
 """The option for each value of long_reads_platform. Without one, the measured error rate decides."""
 EMPTY = {"", "na", "n/a", "-", "null", "none"}
+
+log = logging.getLogger("hybridasm")
 
 
 class Entry(NamedTuple):
@@ -44,10 +47,14 @@ def read_sample_sheet(path: Path) -> list[Entry]:
         if any(row.cells[len(headings) :]):
             raise InputError(f"{where}: it has more cells than there are headings. Put a path with a comma in quotes.")
         for entry in _entries(dict(zip(headings, row.cells, strict=False)), path, where):
-            if entries.setdefault(entry.paths, entry)._replace(group=entry.group) != entry:
+            earlier = entries.setdefault(entry.paths, entry)
+            if earlier._replace(group=entry.group) != entry:
                 raise InputError(
                     f"{where}: {entry.paths[0]} is on an earlier row too, as something else. List it once."
                 )
+            if earlier.group and entry.group not in ("", earlier.group):
+                log.warning("%s: %s is in group %s already, and stays there", where, entry.paths[0], earlier.group)
+            entries[entry.paths] = earlier._replace(group=earlier.group or entry.group)
     if not entries:
         raise InputError(f"{path}: it has no row below its headings. Add a row for each sample.")
     return list(entries.values())

@@ -59,7 +59,8 @@ def run_study(settings: Settings, command: str) -> Study:
         _warn_of_leftovers(out.path / "assemblies", jobs)
         assemblies = for_each("Assembling", jobs, partial(_assemble, command), workers, failures)
         if not assemblies:
-            raise HybridasmError(f"No sample could be assembled. {_first_of(failures)}")
+            why = _first_of(failures) if failures else "All reads are the host's. Check the files of --host."
+            raise HybridasmError(f"No sample could be assembled. {why}")
         bins = list_bins(assemblies)
         catalogue = checkpoints.stage(
             "genomes",

@@ -111,6 +111,14 @@ def test_a_sample_of_host_alone_is_a_result(tmp_path, monkeypatch, capsys):
     assert "Each sample was assembled apart" in (result.folder / "methods.md").read_text()
 
 
+def test_a_study_of_host_alone_says_so(tmp_path, monkeypatch):
+    monkeypatch.setattr(host_index, "cache_folder", lambda: tmp_path)
+    sheet = write_study(tmp_path, {"swab": (3, 0)})
+    (tmp_path / "host.fa").write_text(f">h\n{decode(SPECIES[0]) * 2}\n")
+    with pytest.raises(hybridasm.HybridasmError, match="All reads are the host's"):
+        hybridasm.study(tmp_path / "out", samples=sheet, host=tmp_path / "host.fa")
+
+
 def test_names_do_not_depend_on_the_other_samples():
     names = ["PRJNA123456_stool_subject01_day1", "PRJNA123456_stool_subject02_day1", "土壌", "腸内", "a"]
     together = prefixes(names, None)

@@ -224,3 +224,10 @@ def test_a_damaged_table_is_read_or_refused_and_never_crashes(folder, read, text
         except InputError as error:
             refused += str(folder) in str(error)
     assert 50 < refused < 400
+
+
+def test_a_library_listed_again_under_another_group_is_named_in_a_warning(tmp_path, caplog):
+    (tmp_path / "a.fq").touch()
+    (tmp_path / "sheet.csv").write_text("sample,group,long_reads\ns,,a.fq\ns,gut,a.fq\ns,skin,a.fq\n")
+    assert [entry.group for entry in read_sample_sheet(tmp_path / "sheet.csv")] == ["gut"]
+    assert "line 4" in caplog.text and "in group gut already" in caplog.text
