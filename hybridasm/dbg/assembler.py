@@ -38,13 +38,15 @@ ones that are left are mostly copies of repeats."""
 class ShortGraph(NamedTuple):
     contigs: Sequences
     kmers: DepthGraph
+    variants: int = 0
+    """The unitigs that merging the lineages of populations has removed."""
 
 
 def build_graph(store: ReadStore, settings: Settings, workers: Workers) -> ShortGraph:
-    unitigs = merge_populations(build_first_graph(store, settings.short.min_k, workers))
-    return ShortGraph(
-        *assemble_graph(unitigs, store, settings.short.max_k, settings.minimizers.abundance_ratio, workers)
-    )
+    unitigs = build_first_graph(store, settings.short.min_k, workers)
+    before, unitigs = len(unitigs.graph.size), merge_populations(unitigs)
+    graph = assemble_graph(unitigs, store, settings.short.max_k, settings.minimizers.abundance_ratio, workers)
+    return ShortGraph(*graph, before - len(unitigs.graph.size))
 
 
 def disentangle(graph: ShortGraph, store: ReadStore, wanted: bool, workers: Workers) -> Assembly:
@@ -71,7 +73,7 @@ def _join(
     linear = assembly.circular == Circular.NO
     contigs = Contigs(assembly.sequences.lengths, summary.inner_depth, linear if repeats is None else linear & ~repeats)
     joins, rounds = lay_out(contigs, libraries, list(map(RoundParameters, cutoffs)))
-    gaps = Gaps.of(assembly.sequences, joins)
+    gaps = Gaps.of(assembly.sequences, joins, summary.coverage.depth)
     fills = close_gaps(gaps, joins, libraries, graph_index, workers).fills
     assembly = replace(assembly, depth=summary.inner_depth)
     if repeats is None:
