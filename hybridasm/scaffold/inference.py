@@ -22,7 +22,7 @@ from hybridasm.scaffold.building import build_scaffolds
 from hybridasm.scaffold.entries import TAIL, Entries, find_entries
 from hybridasm.scaffold.gaps.gaps import Fills, Gaps
 from hybridasm.scaffold.layout import Joins
-from hybridasm.sequence.bases import Sequences
+from hybridasm.sequence.bases import Sequences, orient
 from hybridasm.species.composition import Stretches
 from hybridasm.species.link_test import REACH, THRESHOLD, LinkFigures, SpeciesTest
 
@@ -81,7 +81,7 @@ def infer_joins(
         return assembly
     ends = np.flatnonzero(np.repeat(~assembly.closed & (lengths >= MIN_RIVAL), 2))
     entries, overhangs = find_entries(assembly, ends, store, workers)
-    ways = _passages(entries, assembly)
+    ways = _passages(entries, ends[overhangs.lengths == 0], assembly)
     ways = ways.where(joinable[ways.one.end >> 1] | joinable[ways.other.end >> 1])
     usable = ways.usable & joinable[ways.one.end >> 1] & joinable[ways.other.end >> 1]
     usable &= ~np.isin([ways.one.end, ways.other.end], _at_tandems(entries, ways, assembly, coverage)).any(axis=0)
@@ -92,7 +92,7 @@ def infer_joins(
     chosen = np.flatnonzero(usable & _stands_alone(ways, figures.chance) & ~figures.rejected(threshold or 0))
     chosen = chosen[_is_guest(ways.where(chosen), figures.chance[chosen], assembly, test, workers)]
     chosen = chosen[order_by(~ways.direct[chosen], -(ways.one.matched_share + ways.other.matched_share)[chosen])]
-    chosen = chosen[np.unique(ways.one.end[chosen], return_index=True)[1]]
+    chosen = chosen[np.unique(np.minimum(ways.one.end, ways.other.end)[chosen], return_index=True)[1]]
     chosen = chosen[~chain_bins(ways.one.end[chosen] >> 1, ways.other.end[chosen] >> 1, assembly.bins)]
     if not len(chosen):
         return assembly
@@ -100,8 +100,8 @@ def infer_joins(
     return _join(assembly, ways.where(chosen), np.column_stack(figures)[chosen], overhangs)
 
 
-def _passages(entries: Entries, assembly: Assembly) -> _Passages:
-    """The first end of each is the lower."""
+def _passages(entries: Entries, bare_ends: NDArray[np.int64], assembly: Assembly) -> _Passages:
+    """A usable one is listed from one of its ends. No read is known to lead beyond the `bare_ends`."""
     lengths, closed = assembly.sequences.lengths[entries.host >> 1], assembly.closed[entries.host >> 1]
     facing = on_axis(entries.host ^ 1, lengths - entries.position)
     order, start = order_by(facing), on_axis(entries.host, entries.position)
@@ -111,6 +111,7 @@ def _passages(entries: Entries, assembly: Assembly) -> _Passages:
     span = facing[other] - start[one]
     span = np.where(closed[one], span % lengths[one], span)
     alike = np.minimum(entries.matched_share[one], entries.matched_share[other]) >= MIN_MATCHED
+    alike &= entries.end[one] < entries.end[other]
     through = np.array([one, other, span, 0 * span, alike])[:, span <= MAX_ELEMENT]
 
     # An end that leads into another's is its rival at least. They overlap if that one leads into it as far.
@@ -119,10 +120,13 @@ def _passages(entries: Entries, assembly: Assembly) -> _Passages:
     order, wanted = into[order_by(keys[into])], (entries.host[into] ^ 1) << 32 | entries.end[into] ^ 1
     back = order[np.searchsorted(keys[order], wanted).clip(None, len(order) - 1)]
     mutual = (keys[back] == wanted) & (np.abs(overlap[back] - overlap[into]) <= SLACK + overlap[into] // 50)
-    mutual &= entries.matched_share[into] >= MIN_MATCHED
-    one, other, span, direct, usable = np.hstack([through, [into, into, 0 * into, 1 + 0 * into, mutual]])
+    # One that holds all of the repeat has no reads of its own to lead on, so the other's must do.
+    one_sided = (keys[back] != wanted) & np.isin(entries.host[into] ^ 1, bare_ends) & (entries.position[into] <= SLACK)
+    mutual &= entries.end[into] < entries.host[into] ^ 1
+    meet = (mutual | one_sided) & (entries.matched_share[into] >= MIN_MATCHED)
+    one, other, span, direct, usable = np.hstack([through, [into, into, 0 * into, 1 + 0 * into, meet]])
     partners = entries.where(other)._replace(end=np.where(direct, entries.host[other] ^ 1, entries.end[other]))
-    ways = _Passages(entries.where(one), partners, span, direct == 1, (usable == 1) & (entries.end[one] < partners.end))
+    ways = _Passages(entries.where(one), partners, span, direct == 1, usable == 1)
     # The ends of the element's own contig are no rivals. But they lead through the stretches between its copies too.
     host, guest, sizes = ways.one.host >> 1, ways.one.end >> 1, assembly.sequences.lengths
     is_repeat = (sizes[host] < sizes[guest]) & (assembly.depth[host] >= ELEMENT_DEPTH * assembly.depth[guest])
@@ -211,7 +215,7 @@ def _is_guest(
 
 
 def _join(assembly: Assembly, ways: _Passages, figures: NDArray[np.float64], overhangs: Sequences) -> Assembly:
-    """The first ends must rise."""
+    """The lower ends must rise."""
     one, other, contigs = ways.one, ways.other, assembly.sequences
     before, after = one.beyond.clip(0), other.beyond.clip(0) * ~ways.direct
     length = contigs.lengths[one.host >> 1]
@@ -232,4 +236,7 @@ def _join(assembly: Assembly, ways: _Passages, figures: NDArray[np.float64], ove
     inferred = Candidates(places, none, none, gap, figures, none + Verdict.INFERRED, [], 0)
     flags = assembly.flags | Flag.INFERRED_JOIN * np.isin(np.arange(len(assembly)), ends >> 1)
     marked = replace(assembly, flags=flags, candidates=assembly.candidates.followed_by(inferred))
-    return build_scaffolds(marked, joins, Gaps.of(contigs, joins), Fills(np.arange(len(gap)), *trims, bases))
+    turned = one.end > other.end
+    orient(bases, turned.astype(np.int64))
+    fills = Fills(np.arange(len(gap)), *np.where(turned, trims[::-1], trims), bases)
+    return build_scaffolds(marked, joins, Gaps.of(contigs, joins), fills)
