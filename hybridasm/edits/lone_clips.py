@@ -13,7 +13,7 @@ from numpy.typing import NDArray
 
 from hybridasm.arrays.ragged import owners_of, runs_of
 from hybridasm.assembly import Assembly
-from hybridasm.edits.clipping import SCATTER, read_spans
+from hybridasm.edits.clipping import SCATTER, places_of, read_spans
 from hybridasm.kmers.depth import DepthGraph, kmer_coverage
 from hybridasm.mapping.coverage import TILE, Coverage
 from hybridasm.mapping.span_tracks import CELL, ShortSpanTracks
@@ -25,7 +25,9 @@ ANCHOR = 700
 MIN_REPEAT = 300
 """Bases. Pairs span a shorter one."""
 TWO_COPIES = 1.4
-"""K-mer depth over the contig's coverage. It is a little under 1 in unique sequence, as reads have fewer k-mers than bases."""
+"""K-mer depth over the contig's coverage. Unique sequence has a little under 1: a read has fewer k-mers than bases."""
+FIRM_PAIRS = 8
+"""Across a gap. With so many, a read that is clipped there only shows that the gap's length is off."""
 
 
 def lone_clips(assembly: Assembly, kmers: DepthGraph, workers: Workers) -> NDArray[np.int64]:
@@ -33,8 +35,8 @@ def lone_clips(assembly: Assembly, kmers: DepthGraph, workers: Workers) -> NDArr
     summary, lengths = assembly.summary, assembly.sequences.lengths
     assert summary.long and summary.short
     reads, cuts = summary.long, []
-    spans, gaps = read_spans(assembly, reads), Spans.gaps(assembly.sequences)
-    copies, unheld = _copies(assembly, kmers, workers), _unheld(summary.short)
+    spans, copies = read_spans(assembly, reads), _copies(assembly, kmers, workers)
+    unheld, gaps = _thin_places(summary.short, Spans.gaps(assembly.sequences))
     for onward, clipped in ((1, reads.clipped_right), (-1, reads.clipped_left)):
         start, site = (on_axis(reads.contig, position)[clipped] for position in (reads.start, reads.end)[::onward])
         contig, position = off_axis(site)
@@ -73,9 +75,12 @@ def _mean(track: Coverage, one: NDArray[np.int64], other: NDArray[np.int64]) -> 
     return track.along(contig, start.clip(0, track.lengths[contig]), end.clip(0, track.lengths[contig]))
 
 
-def _unheld(tracks: ShortSpanTracks) -> Spans:
-    """The stretches within contigs that no pair spans. There are none if the reads are single."""
-    bare = np.flatnonzero(np.cumsum(tracks.pairs[:-1], dtype=np.int32) == 0)
-    contig, first, last = runs_of(tracks.offsets, bare)
+def _thin_places(tracks: ShortSpanTracks, gaps: Spans) -> tuple[Spans, Spans]:
+    """The stretches within contigs that no pair spans, and the gaps that few do. Single reads give no such stretch."""
+    pairs = np.cumsum(tracks.pairs[:-1], dtype=np.int32)
+    contig, first, last = runs_of(tracks.offsets, np.flatnonzero(pairs == 0))
     inside = (first > tracks.offsets[contig]) & (last + 1 < tracks.offsets[contig + 1])
-    return Spans.of(*on_axis(contig, CELL * (np.array([first, last + 1]) - tracks.offsets[contig]))[:, inside])
+    unheld = Spans.of(places_of(tracks, first[inside]), places_of(tracks, last[inside] + 1))
+    contig, middle = off_axis(gaps.lows + (gaps.highs - gaps.lows) // 2)
+    thin = pairs[tracks.offsets[contig] + middle // CELL] < FIRM_PAIRS
+    return unheld, Spans.of(gaps.lows[thin], gaps.highs[thin])

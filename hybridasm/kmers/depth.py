@@ -43,7 +43,7 @@ def depth_along(sequences: Sequences, kmers: DepthGraph, step: int, workers: Wor
 
 
 def kmer_coverage(sequences: Sequences, kmers: DepthGraph, workers: Workers) -> coverage.Coverage:
-    """The same in tiles. It counts the reads of every copy of a repeat. A tile without a k-mer is like the one before."""
+    """The same in tiles: it counts the reads of every copy of a repeat. A tile in a gap is like the one before."""
     depth = depth_along(sequences, kmers, coverage.TILE, workers).depth
     known = np.maximum.accumulate(np.where(np.isnan(depth), 0, np.arange(len(depth))))
     track = coverage.Coverage.empty(sequences.lengths)

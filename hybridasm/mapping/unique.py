@@ -10,7 +10,7 @@ from hybridasm.mapping.links import LibraryLinks
 SMOOTHING = 5
 """Tiles on each side over which depth is averaged."""
 MIN_EXCESS = 4.0
-"""Standard errors by which a repeat is deeper than its contig. At 10x, chance alone gives the ratio at one end in 50."""
+"""Standard errors by which a repeat is deeper than its contig. At low coverage, chance alone often gives the ratio."""
 HIGHEST = 3.0
 """Times the contig's depth: the most that a tile counts, so that a short and common motif makes no long repeat."""
 

@@ -19,7 +19,7 @@ from hybridasm.reads.store import ReadStore
 from hybridasm.runtime.workers import Workers
 from hybridasm.scaffold.bins import chain_bins
 from hybridasm.scaffold.building import build_scaffolds
-from hybridasm.scaffold.entries import TAIL, Entries, find_entries
+from hybridasm.scaffold.entries import MIN_MATCH, TAIL, Entries, find_entries
 from hybridasm.scaffold.gaps.gaps import Fills, Gaps
 from hybridasm.scaffold.layout import Joins
 from hybridasm.sequence.bases import Sequences, orient
@@ -120,9 +120,11 @@ def _passages(entries: Entries, bare_ends: NDArray[np.int64], assembly: Assembly
     order, wanted = into[order_by(keys[into])], (entries.host[into] ^ 1) << 32 | entries.end[into] ^ 1
     back = order[np.searchsorted(keys[order], wanted).clip(None, len(order) - 1)]
     mutual = (keys[back] == wanted) & (np.abs(overlap[back] - overlap[into]) <= SLACK + overlap[into] // 50)
-    # One that holds all of the repeat has no reads of its own to lead on, so the other's must do.
-    one_sided = (keys[back] != wanted) & np.isin(entries.host[into] ^ 1, bare_ends) & (entries.position[into] <= SLACK)
-    mutual &= entries.end[into] < entries.host[into] ^ 1
+    # A match that begins inside both is at another copy of the repeat, and what lies before it is no overlap.
+    dovetails = (entries.position <= MIN_MATCH) | (entries.beyond <= MIN_MATCH - TAIL)
+    mutual &= dovetails[into] & dovetails[back] & (entries.end[into] < entries.host[into] ^ 1)
+    # An end that holds all of the repeat has no reads of its own to lead on, so the other's must do.
+    one_sided = np.isin(entries.host[into] ^ 1, bare_ends) & (entries.position[into] <= SLACK)
     meet = (mutual | one_sided) & (entries.matched_share[into] >= MIN_MATCHED)
     one, other, span, direct, usable = np.hstack([through, [into, into, 0 * into, 1 + 0 * into, meet]])
     partners = entries.where(other)._replace(end=np.where(direct, entries.host[other] ^ 1, entries.end[other]))
@@ -238,5 +240,6 @@ def _join(assembly: Assembly, ways: _Passages, figures: NDArray[np.float64], ove
     marked = replace(assembly, flags=flags, candidates=assembly.candidates.followed_by(inferred))
     turned = one.end > other.end
     orient(bases, turned.astype(np.int64))
-    fills = Fills(np.arange(len(gap)), *np.where(turned, trims[::-1], trims), bases)
+    left_trim, right_trim = np.where(turned, trims[::-1], trims)
+    fills = Fills(np.arange(len(gap)), left_trim, right_trim, bases)
     return build_scaffolds(marked, joins, Gaps.of(contigs, joins), fills)

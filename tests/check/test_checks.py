@@ -193,8 +193,9 @@ def test_spans_count_as_the_obvious_way_does():
     assert (Spans.of(lows, lows + widths).holding(low, low + width) == expected).all()
 
 
-def test_mate_pairs_show_a_misjoin_that_paired_ends_span(tmp_path):
-    one, two = (np.insert(random_genome(60_000, seed), 30_000, REPEAT[:700]) for seed in (6, 7))
+@pytest.mark.parametrize("size", [700, 1800])
+def test_mate_pairs_show_a_misjoin_that_paired_ends_span(tmp_path, size):
+    one, two = (np.insert(random_genome(60_000, seed), 30_000, REPEAT[:size]) for seed in (6, 7))
     replicons = [Replicon("one", one, 30), Replicon("two", two, 25)]
     reads = {
         option: write_reads(tmp_path / option, replicons, kind).reads for option, kind in (("pe", "pe"), ("mp", "mp4k"))
@@ -202,7 +203,7 @@ def test_mate_pairs_show_a_misjoin_that_paired_ends_span(tmp_path):
     crossed = {"a": np.append(one[:30_000], two[30_000:]), "b": np.append(two[:30_000], one[30_000:])}
     found = flags(evaluate(tmp_path, crossed, **reads))
     assert [(name, kind) for name, kind, *_ in found] == [("a", "clipping"), ("b", "clipping")]
-    assert [(start + end) / 2 for *_, start, end in found] == pytest.approx([30_350] * 2, abs=700)
+    assert [(start + end) / 2 for *_, start, end in found] == pytest.approx([30_000 + size / 2] * 2, abs=size)
     assert not flags(evaluate(tmp_path, {"a": one, "b": two}, **reads))
 
 

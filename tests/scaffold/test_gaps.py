@@ -6,18 +6,20 @@ from itertools import product
 import numpy as np
 import pytest
 from communities import random_genome
-from short_reads import bases, both_strands, canonical, flipped, mutated, packed, unpacked
+from short_reads import bases, both_strands, canonical, flipped, graph_of, mutated, packed, unpacked, words
 from threads import WORKERS
 
 from hybridasm.assembly import Assembly, Circular, Flag, Links, Places
 from hybridasm.edits.cut import cut_at
 from hybridasm.hybrid.merging import merge_contigs
+from hybridasm.kmers.read_paths import GraphIndex
 from hybridasm.report.arrange import arrange_and_track
 from hybridasm.runtime.workers import Workers
 from hybridasm.scaffold.building import build_scaffolds, leave_open
 from hybridasm.scaffold.gaps.gaps import Fills, Gaps
 from hybridasm.scaffold.gaps.merging import merge_overlapping
 from hybridasm.scaffold.gaps.recruits import MARGIN
+from hybridasm.scaffold.gaps.routing import route_gaps
 from hybridasm.scaffold.gaps.spanning import span_gaps
 from hybridasm.scaffold.layout import Joins
 from hybridasm.scaffold.scaffolder import _is_vague
@@ -255,3 +257,12 @@ def test_few_pairs_do_not_join_ends_that_should_overlap_and_do_not(width, suppor
     joins = Joins.none(2).adding(*np.array([[0], [3], [width], [35], [support]]))
     gaps = Gaps.of(Sequences.of([random_genome(5000, 1), random_genome(5000, 2)]), joins)
     assert _is_vague(gaps, joins).tolist() == [vague]
+
+
+@pytest.mark.parametrize(("depth", "width", "filled"), [(8.0, 1000, 1), (2.0, 1000, 0), (2.0, 200, 1)])
+def test_a_shallow_genome_takes_no_long_route_through_a_deep_one(tmp_path, depth, width, filled):
+    text = bases(2000 + width, 1)
+    graph_index = GraphIndex.of(graph_of(tmp_path, [text], 24), WORKERS)
+    gaps = gaps_in(assembly_of(text[:1000], text[-1000:]), (0, 3, width))[1]._replace(depth=np.full(2, depth))
+    reads = packed(words(text, 100)[::50])
+    assert len(route_gaps(gaps, np.arange(1), graph_index, reads, 0 * reads.lengths).gap) == filled

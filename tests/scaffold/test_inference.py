@@ -121,3 +121,11 @@ def test_a_stretch_of_another_genome_between_two_shared_repeats_is_not_copied(tm
     contigs = [other + guest + one, host]
     joined, texts = inferred(tmp_path, [(contigs[0] + lost, 20), (host, 20)], contigs, closed=[1])
     assert texts == contigs and not joined.flags.any()
+
+
+@pytest.mark.parametrize("turn", [str, flipped])
+def test_the_last_copy_of_a_repeat_closes_a_genome_though_one_end_holds_all_of_it(tmp_path, turn):
+    repeat, rest = decode(random_genome(10_000, 9)), with_gc(0.4, 1)
+    genome = repeat + rest[:SIDE] + repeat + rest[SIDE:]
+    joined, texts = inferred(tmp_path, [(genome, 20)], [turn(genome)])
+    assert joined.closed.all() and is_circle_of(texts[0], genome)

@@ -264,3 +264,12 @@ def test_an_island_that_some_cells_have_follows_the_majority(with_island, withou
     library = long_reads(*reads)
     joins, _ = laid_out([size, size, island], library, depth=[19.0, 19.0, float(with_island)])
     assert set(joins) == joined
+
+
+@pytest.mark.parametrize(("without", "joins"), [(2, {}), (40, {(0, 3): 0})])
+def test_a_rare_strain_does_not_link_past_a_repeat_that_the_common_one_has(without, joins):
+    size, element = 50_000, 6000
+    common = [Lying(0, 0, size), Lying(4, size, element), Lying(2, size + element, size)]
+    reads = [(common, at - 2000 - n, at + 2000) for at in (size, size + element) for n in range(20)]
+    reads += [(two_contigs(0, length=size), size - 2000 - n, size + 2000) for n in range(without)]
+    assert laid_out([size, size, element], long_reads(*reads), depth=[30.0, 30.0, 100.0])[0] == joins

@@ -31,8 +31,10 @@ class Gaps(NamedTuple):
     def of(cls, contigs: Sequences, joins: Joins, depth: NDArray[np.float64] | None = None) -> "Gaps":
         left = joins.left_ends()
         right, lengths = joins.partner[left], contigs.lengths
-        rooms = (lengths[end >> 1] // np.where(joins.partner[end ^ 1] >= 0, 2, 1) for end in (left, right))
-        return cls(contigs, left, right, joins.gap[left], joins.error[left], *rooms)._replace(depth=depth)
+        left_room, right_room = (
+            lengths[end >> 1] // np.where(joins.partner[end ^ 1] >= 0, 2, 1) for end in (left, right)
+        )
+        return cls(contigs, left, right, joins.gap[left], joins.error[left], left_room, right_room, depth)
 
     def where(self, rows: np.ndarray) -> "Gaps":
         return Gaps._make([self.contigs, *(column[rows] for column in self[1:-1]), self.depth])

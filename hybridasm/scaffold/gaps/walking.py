@@ -45,7 +45,7 @@ def walk_gaps(gaps: Gaps, numbers: NDArray[np.int64], reads: Sequences, gap_of_r
     # Each side with its walk is a contig of its own, so that only their overlap is left to find.
     count, (grown_left, grown_right) = len(numbers), (side[1].lengths - CUT for side in sides)
     longer = Sequences.join(Sequences.interlace(*side) for side in sides)
-    rooms = (
+    left_room, right_room = (
         np.minimum(room, MARGIN // 2) + grown
         for room, grown in ((own.left_room, grown_left), (own.right_room, grown_right))
     )
@@ -55,7 +55,8 @@ def walk_gaps(gaps: Gaps, numbers: NDArray[np.int64], reads: Sequences, gap_of_r
         2 * (count + np.arange(count)),
         own.width - grown_left - grown_right,
         own.error,
-        *rooms,
+        left_room,
+        right_room,
     )
     merged = merge_overlapping(nearer, np.arange(count), nearer.tolerance)
     rows, parts, trims = merged.gap, [], []
