@@ -11,10 +11,11 @@ from numpy.typing import NDArray
 
 from hybridasm.arrays.ordering import distinct, order_by, starts_of_runs
 from hybridasm.assembly import NO_BIN, Assembly, Circular
-from hybridasm.binning.features import Features, log_odds_of_pairs, measure_features
+from hybridasm.binning.features import log_odds_of_pairs, measure_features, nearest_rows
 from hybridasm.binning.groups import Groups, merge_groups
 from hybridasm.binning.homology import Homology, find_homology
 from hybridasm.binning.marker_sets import MarkerSets, add_marker_odds
+from hybridasm.binning.misfits import move_misfits
 from hybridasm.binning.samples import pool_samples
 from hybridasm.binning.tree import cut_tree
 from hybridasm.genes.marker_search import Markers
@@ -28,10 +29,6 @@ TIERS = (50_000, 10_000, 2500)
 LEFTOVER_TIERS = (2500, 1500)
 """The same for the contigs that got no bin, which are then clustered among themselves."""
 PASSES = 3
-NEIGHBOURS = 6
-SEARCH_AXES = 10
-MAX_EXACT = 200
-"""With up to so many targets each is compared, which is quicker than loading a library for search trees."""
 MIN_ODDS = 5.0
 """Logarithms. A contig has hundreds of wrong groups to fit by chance."""
 MIN_MARGIN = 2.0
@@ -59,7 +56,11 @@ def bin_contigs(
         levels = list(_grow(groups, tiers, min_bin, links, homology))
         leader = np.where(binned, leader, cut_tree(levels, markers))
         binned = np.bincount(leader, features.size)[leader] >= min_bin
-    bins[chosen[binned]] = np.unique(leader[binned], return_inverse=True)[1]
+    if binned.any():
+        members, numbers = np.flatnonzero(binned), np.unique(leader[binned], return_inverse=True)[1]
+        numbers = move_misfits(Groups.of(features, sets, circular), members, numbers, homology)
+        kept = np.bincount(numbers, features.size[members])[numbers] >= min_bin
+        bins[chosen[members[kept]]] = np.unique(numbers[kept], return_inverse=True)[1]
     return bins
 
 
@@ -136,20 +137,10 @@ def _candidates(
     linked = groups.leader[links]
     linked = linked[np.isin(linked[:, 0], seekers) & np.isin(linked[:, 1], targets)]
     linked = linked[:, 0] << 32 | linked[:, 1]
-    keys = distinct(np.append(seekers[:, None] << 32 | _nearest(groups.features, seekers, targets), linked))
+    keys = distinct(np.append(seekers[:, None] << 32 | nearest_rows(groups.features, seekers, targets), linked))
     keys = keys[keys >> 32 != keys & 0xFFFFFFFF]
     odds, bonus = np.empty(len(keys)), np.where(np.isin(keys, linked), LINK_ODDS, 0.0)
     log_odds_of_pairs(groups.features, keys >> 32, groups.features, keys & 0xFFFFFFFF, odds)
     pairs = np.column_stack([keys >> 32, keys & 0xFFFFFFFF])
     add_marker_odds(groups.markers, pairs, odds)
     return pairs, odds + bonus, bonus
-
-
-def _nearest(features: Features, seekers: NDArray[np.int64], targets: NDArray[np.int64]) -> NDArray[np.int64]:
-    if len(targets) <= NEIGHBOURS or len(seekers) * len(targets) <= MAX_EXACT**2:
-        return np.broadcast_to(targets, (len(seekers), len(targets)))
-    # scikit-learn's searches are exact: about as quick among bins, but ten times slower among 200,000 contigs.
-    from scipy.spatial import KDTree
-
-    coordinates = features.coordinates(SEARCH_AXES)
-    return targets[KDTree(coordinates[targets]).query(coordinates[seekers], NEIGHBOURS + 1, eps=1.0)[1]]

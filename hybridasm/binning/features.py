@@ -39,6 +39,10 @@ MAX_DEPTH_MISFIT = 7.0
 """Squared deviations per axis, beyond which two groups are not one genome however alike they are otherwise."""
 BLOCK = 50_000
 """Contigs counted at a time."""
+NEIGHBOURS = 6
+SEARCH_AXES = 10
+MAX_EXACT = 200
+"""With up to so many targets each is compared, which is quicker than loading a library for search trees."""
 
 
 class Features(NamedTuple):
@@ -55,6 +59,10 @@ class Features(NamedTuple):
 
     def where(self, rows: np.ndarray) -> "Features":
         return self._replace(size=self.size[rows], composition=self.composition[rows], depth=self.depth[rows])
+
+    def followed_by(self, other: "Features") -> "Features":
+        size, composition, depth = map(np.concatenate, zip(self[:3], other[:3], strict=True))
+        return self._replace(size=size, composition=composition, depth=depth)
 
     def pooled(self, groups: NDArray[np.int64], count: int) -> "Features":
         """A row for each group. A contig of group -1 is in none."""
@@ -74,6 +82,17 @@ class Features(NamedTuple):
         if depth.shape[1] > axes // 2:
             depth = _principal_components(depth, axes // 2)
         return np.hstack([self.composition[:, :axes], depth]).astype(np.float32)
+
+
+def nearest_rows(features: Features, seekers: NDArray[np.int64], targets: NDArray[np.int64]) -> NDArray[np.int64]:
+    """A row of targets for each seeker: all of them, or those near it."""
+    if len(targets) <= NEIGHBOURS or len(seekers) * len(targets) <= MAX_EXACT**2:
+        return np.broadcast_to(targets, (len(seekers), len(targets)))
+    # scikit-learn's searches are exact: about as quick among bins, but ten times slower among 200,000 contigs.
+    from scipy.spatial import KDTree
+
+    coordinates = features.coordinates(SEARCH_AXES)
+    return targets[KDTree(coordinates[targets]).query(coordinates[seekers], NEIGHBOURS + 1, eps=1.0)[1]]
 
 
 def _principal_components(depth: NDArray[np.float32], count: int) -> NDArray[np.float32]:

@@ -82,6 +82,14 @@ def merge_groups(groups: Groups, pairs: NDArray[np.int64], least_odds: NDArray[n
 
 
 @kernel
+def gather_groups(groups: Groups, heads: NDArray[np.int64], members: NDArray[np.int64]) -> None:
+    """Merge each single contig into the group that its head leads, unjudged."""
+    for row in range(len(members)):
+        if heads[row] != members[row]:
+            _merge(groups, heads[row], members[row])
+
+
+@kernel
 def _are_strains(groups: Groups, large: int, small: int, homology: Homology) -> bool:
     shared, member, size = 0.0, small, groups.features.size[small]
     while member != _LAST:

@@ -26,6 +26,8 @@ MIN_REPEAT = 300
 """Bases. Pairs span a shorter one."""
 TWO_COPIES = 1.4
 """K-mer depth over the contig's coverage. Unique sequence has a little under 1: a read has fewer k-mers than bases."""
+GAP_REACH = 800
+"""Bases between a clip and its gap. A contig's end may have been extended into a relative or another copy."""
 FIRM_PAIRS = 8
 """Across a gap. With so many, a read that is clipped there only shows that the gap's length is off."""
 
@@ -49,10 +51,10 @@ def lone_clips(assembly: Assembly, kmers: DepthGraph, workers: Workers) -> NDArr
         flanks = [_mean(copies, edge, edge + onward * ANCHOR) for edge in (start, site + onward * TILE)]
         repeat = [_mean(copies, back, edge) for edge in (site, back + onward * MIN_REPEAT)]
         at_repeat = (np.maximum(*flanks) < TWO_COPIES) & (np.minimum(*repeat) >= TWO_COPIES)
-        near = site - SCATTER, site + SCATTER
-        at_gap = gaps.touch(*near)
-        gap = np.searchsorted(gaps.highs, near[0][at_gap])
-        cuts += [site[(at_repeat | unheld.touch(*near)) & ~at_gap], gaps.lows[gap], gaps.highs[gap]]
+        at_gap = gaps.touch(site - GAP_REACH, site + GAP_REACH)
+        gap = np.searchsorted(gaps.highs, site[at_gap] - GAP_REACH)
+        doubted = at_repeat | unheld.touch(site - SCATTER, site + SCATTER)
+        cuts += [site[doubted & ~at_gap], gaps.lows[gap], gaps.highs[gap]]
     return np.concatenate(cuts)
 
 

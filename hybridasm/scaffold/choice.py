@@ -262,8 +262,12 @@ def _repeats(
 
 
 def _rare_forms(ways: _Ways, lengths: NDArray[np.int64], depth: NDArray[np.float64]) -> NDArray[np.bool_]:
-    """Alleles and islands beside a population's backbone. Like repeats they are set aside, and it links past them."""
+    """Alleles and islands beside a population's backbone. Like repeats they are set aside, and it links past them.
+
+    A backbone that has no other way on has no commoner form.
+    """
     own, neighbour = ways.end >> 1, ways.other >> 1
-    weights = ways.support * (lengths[neighbour] > LONGEST_REPEAT_CONTIG)
+    has_other_way = np.bincount(ways.end)[ways.other] > 1
+    weights = ways.support * (lengths[neighbour] > LONGEST_REPEAT_CONTIG) * has_other_way
     total, beside = (np.bincount(own, weights * counted, len(lengths)) for counted in (1, depth[neighbour]))
     return (depth * total < RARE_FORM_DEPTH * beside) & (lengths <= LASTING_REPEAT)
