@@ -61,7 +61,7 @@ class Features(NamedTuple):
         return self._replace(size=self.size[rows], composition=self.composition[rows], depth=self.depth[rows])
 
     def followed_by(self, other: "Features") -> "Features":
-        size, composition, depth = map(np.concatenate, zip(self[:3], other[:3], strict=True))
+        size, composition, depth = (np.concatenate([self[column], other[column]]) for column in range(3))
         return self._replace(size=size, composition=composition, depth=depth)
 
     def pooled(self, groups: NDArray[np.int64], count: int) -> "Features":

@@ -11,7 +11,7 @@ from threads import WORKERS
 from hybridasm.assembly import NO_BIN, Assembly, Candidates, Circular, Flag, Links, Places
 from hybridasm.binning import binner
 from hybridasm.binning.cycles import find_cycles
-from hybridasm.binning.features import Features
+from hybridasm.binning.features import MAX_EXACT, Features
 from hybridasm.binning.genomes import gather_genomes, merge_genomes
 from hybridasm.binning.mash import mash_identity, mash_sketch
 from hybridasm.binning.rescue import rescue_circles
@@ -80,7 +80,7 @@ def test_many_short_contigs_go_through_the_search_tree_to_the_same_bins_in_any_o
         np.repeat(np.arange(8), 120),
         np.repeat([10, 10, 20, 20, 40, 40, 80, 80], 120) * rng.lognormal(0, 0.1, 960),
     )
-    assert len(parts) > binner.MAX_EXACT
+    assert len(parts) > MAX_EXACT
     for order in (np.arange(960), rng.permutation(960)):
         bins = binned([parts[row] for row in order], depth[order])
         assert (bins != NO_BIN).mean() > 0.97
