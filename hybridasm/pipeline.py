@@ -6,6 +6,7 @@ short reads -> graph -> disentangle -> strains +
 """
 
 from dataclasses import replace
+from pathlib import Path
 
 from hybridasm.assembly import Assembly
 from hybridasm.binning.binner import bin_contigs
@@ -34,7 +35,7 @@ def polish_draft(sample: Sample, draft: Assembly, is_hybrid: bool = False) -> As
     return sample.measure(set_aside_lineages(polish(draft, sample.reads, sample.workers), sample.workers))
 
 
-def assemble_strains(sample: Sample, short: Assembly, variants: int) -> Assembly:
+def assemble_strains(sample: Sample, short: Assembly, scratch: Path) -> Assembly:
     """The strains that the short reads' contigs have merged. Each is a small sample of its own."""
     settings, workers = sample.settings, sample.workers
 
@@ -51,7 +52,7 @@ def assemble_strains(sample: Sample, short: Assembly, variants: int) -> Assembly
         contigs = combine_contigs(strain, long, contigs)
         return contigs if settings.stop_after == "contigs" else make_scaffolds(strain, contigs)
 
-    return separate_strains(short, variants, sample.reads, assemble, workers)
+    return separate_strains(short, sample.reads, assemble, scratch, workers)
 
 
 def combine_contigs(

@@ -13,7 +13,7 @@ from hybridasm.assembly import Assembly
 from hybridasm.binning.results import Genomes
 from hybridasm.check.findings import Findings, StageCost
 from hybridasm.check.measures import check_assembly, with_genomes
-from hybridasm.dbg.assembler import build_graph, disentangle
+from hybridasm.dbg.assembler import ShortGraph, build_graph, disentangle
 from hybridasm.genes.marker_search import Searched, find_markers
 from hybridasm.genes.results import Ribosomal
 from hybridasm.genes.ribosomal import measure_ribosomal
@@ -29,8 +29,10 @@ from hybridasm.runtime.checkpoints import AnyStage, Checkpoints, Stage
 from hybridasm.runtime.output_folder import Writer
 from hybridasm.runtime.workers import Workers
 from hybridasm.sample import Sample
+from hybridasm.sequence.bases import Sequences
 from hybridasm.settings import Settings
 from hybridasm.species.collapse import collapse_strains
+from hybridasm.strains.phasing import SEED_SITES
 
 Value = TypeVar("Value")
 ResultStage = Stage[Assembly] | Stage[Genomes]
@@ -105,14 +107,7 @@ class Stages:
             [store, graph],
             settings.short,
         )
-        strains = None
-        if settings.phases:
-            strains = self.step(
-                "strains",
-                lambda sample: pipeline.assemble_strains(sample, short.value, graph.value.variants),
-                [short],
-                (settings.minimizers, settings.scaffolds, settings.stop_after == "contigs"),
-            )
+        strains = self._strains(graph, short) if settings.phases else None
         return self.step(
             "contigs",
             lambda sample: pipeline.combine_contigs(
@@ -193,6 +188,17 @@ class Stages:
             f"too few of the {len(minimizers):,} reads overlap each other. Either no genome was sequenced deeply "
             "enough, or the reads have too many errors."
         )
+
+    def _strains(self, graph: Stage[ShortGraph], short: Stage[Assembly]) -> Stage[Assembly]:
+        def assemble(sample: Sample) -> Assembly:
+            if graph.value.variants < SEED_SITES:
+                return Assembly.of(Sequences.of([]))
+            with self._checkpoints.scratch() as scratch:
+                return pipeline.assemble_strains(sample, short.value, scratch)
+
+        settings = self._settings
+        options = settings.minimizers, settings.scaffolds, settings.stop_after == "contigs"
+        return self.step("strains", assemble, [short], options)
 
     def _long_reads(self) -> Reads:
         if not (self.stores.long and self.sketched):

@@ -15,8 +15,8 @@ import secrets
 import shutil
 import stat
 from collections import Counter
-from collections.abc import Callable, Sequence
-from contextlib import suppress
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import contextmanager, suppress
 from copy import copy
 from dataclasses import dataclass
 from functools import cached_property
@@ -219,6 +219,16 @@ class Checkpoints:
     ) -> Stage[Value]:
         """A stage that writes its own, bulky, folder."""
         return Stage(name, _key(name, options, needs), self.bulk, needs, fill, reopen, describe)
+
+    @contextmanager
+    def scratch(self) -> Iterator[Path]:
+        """A folder for a while. It is named like a checkpoint, so `remove` takes one that a killed run has left."""
+        folder = self.bulk / f"scratch-{_digest(secrets.token_hex())}"
+        folder.mkdir(parents=True)
+        try:
+            yield folder
+        finally:
+            shutil.rmtree(folder, ignore_errors=True)
 
     def remove(self, kept: re.Pattern[str] | None = None) -> None:
         """Remove every checkpoint but those with such names, and their folders unless something else is there."""

@@ -1,8 +1,10 @@
 """Grows a block of sites at which each strain's allele is known, through the fragments that cover several.
 
-strain 1   0 1 1 0 1 ? ?        a fragment is tagged with the strains whose known alleles it fits best,
-strain 2   1 0 0 1 0 ? ?        and then tells their alleles at its other sites
-fragment         0 1 1 0
+A fragment is tagged with the strains whose known alleles it fits best, and then tells their alleles at its other sites.
+
+    strain 1   0 1 1 0 1 ? ?
+    strain 2   1 0 0 1 0 ? ?
+    fragment         0 1 1 0
 """
 
 from typing import NamedTuple

@@ -4,7 +4,6 @@ import logging
 from collections.abc import Callable, Iterator
 from dataclasses import replace
 from pathlib import Path
-from tempfile import TemporaryDirectory
 
 import numpy as np
 from numpy.typing import NDArray
@@ -41,19 +40,16 @@ log = logging.getLogger("hybridasm")
 
 
 def separate_strains(
-    contigs: Assembly, variants: int, reads: Reads, assemble: Callable[[Reads], Assembly], workers: Workers
+    contigs: Assembly, reads: Reads, assemble: Callable[[Reads], Assembly], scratch: Path, workers: Workers
 ) -> Assembly:
-    """The strains' scaffolds. `assemble` must leave its reads mapped.
-
-    `contigs` are those of the short reads, whose graph has merged so many variants.
-    """
+    """The scaffolds of the strains that the short reads' contigs have merged. `assemble` leaves its reads mapped."""
     assert reads.short
-    strains = [Assembly.of(Sequences.of([]))]
-    for own in list(_reads_by_strain(contigs, reads, workers)) if variants >= SEED_SITES else []:
-        with TemporaryDirectory(dir=reads.short.folder) as folder, in_file_only():
-            short = copy_reads(reads.short, own.short, Path(folder, "short"))
-            long = copy_reads(reads.long, own.long, Path(folder, "long")) if reads.long and len(own.long) else None
-            tagged = own.tagged[reads.short.offsets[own.short + 1] > reads.short.offsets[own.short]]
+    strains, dealt = [Assembly.of(Sequences.of([]))], list(_reads_by_strain(contigs, reads, workers))
+    for number, own in enumerate(dealt):
+        short = copy_reads(reads.short, own.short, scratch / f"short {number}")
+        long = copy_reads(reads.long, own.long, scratch / f"long {number}") if reads.long and len(own.long) else None
+        tagged = own.tagged[reads.short.offsets[own.short + 1] > reads.short.offsets[own.short]]
+        with in_file_only():
             strains.append(_own_scaffolds(assemble(Reads(short, long)), tagged, short).unmapped())
     return Assembly.join(strains)
 
