@@ -31,7 +31,7 @@ MIN_LENGTH = 500
 """Bases. Most shorter contigs are repeats, whose copies differ as strains do."""
 
 
-class Sites(NamedTuple):
+class VariableSites(NamedTuple):
     """Positions with two common bases, along the contigs laid end to end."""
 
     place: NDArray[np.int64]
@@ -45,7 +45,7 @@ class Sites(NamedTuple):
     depth: NDArray[np.float64]
     """Of all short reads around it."""
 
-    def measured_by(self, calls: "Calls", short: ReadStore) -> "Sites":
+    def measured_by(self, calls: "Calls", short: ReadStore) -> "VariableSites":
         """With the shares among all short reads. Those that found the sites had to be much like the contig."""
         alleles = calls.alleles[: calls.offsets[np.searchsorted(calls.fragment, len(short))]]
         counts = np.zeros(2 * len(self.place), np.int64)
@@ -79,7 +79,9 @@ def coverage_by_all(assembly: Assembly, store: ReadStore, workers: Workers) -> C
     return coverage
 
 
-def find_sites(assembly: Assembly, coverage: Coverage, min_depth: float, store: ReadStore, workers: Workers) -> Sites:
+def find_sites(
+    assembly: Assembly, coverage: Coverage, min_depth: float, store: ReadStore, workers: Workers
+) -> VariableSites:
     """On the contigs with so much coverage. The short reads must be mapped."""
     contigs = assembly.sequences
     wanted = (contigs.lengths >= MIN_LENGTH) & (coverage.depth >= min_depth)
@@ -91,10 +93,14 @@ def find_sites(assembly: Assembly, coverage: Coverage, min_depth: float, store: 
     position = place - contigs.offsets[contig]
     around = (position - MIN_LENGTH // 2).clip(0), np.minimum(position + MIN_LENGTH // 2, contigs.lengths[contig])
     bases = np.column_stack([contigs.codes[place], base[rows]]).astype(np.uint8)
-    return Sites(place, contig, bases, carriers[rows] / reads[rows], reads[rows], coverage.along(contig, *around))
+    return VariableSites(
+        place, contig, bases, carriers[rows] / reads[rows], reads[rows], coverage.along(contig, *around)
+    )
 
 
-def call_alleles(assembly: Assembly, sites: Sites, short: ReadStore, long: ReadStore | None, workers: Workers) -> Calls:
+def call_alleles(
+    assembly: Assembly, sites: VariableSites, short: ReadStore, long: ReadStore | None, workers: Workers
+) -> Calls:
     """All reads must be mapped."""
     assert assembly.mappings
     contigs, mappings = assembly.sequences, assembly.mappings
@@ -119,7 +125,7 @@ def call_alleles(assembly: Assembly, sites: Sites, short: ReadStore, long: ReadS
     return Calls(fragment[firsts], offsets, alleles, trusted)
 
 
-def _least_distance(one: np.ndarray, other: np.ndarray, sites: Sites, contigs: Sequences) -> NDArray[np.int64]:
+def _least_distance(one: np.ndarray, other: np.ndarray, sites: VariableSites, contigs: Sequences) -> NDArray[np.int64]:
     """Between two sites: along their contig, or by way of their contigs' nearer ends."""
     to_end = np.minimum(sites.place - contigs.offsets[sites.contig], contigs.offsets[sites.contig + 1] - sites.place)
     along = np.where(sites.contig[one] == sites.contig[other], np.abs(sites.place[one] - sites.place[other]), 1 << 62)
@@ -127,7 +133,7 @@ def _least_distance(one: np.ndarray, other: np.ndarray, sites: Sites, contigs: S
 
 
 def _called(
-    fragment: np.ndarray, origin: np.ndarray, row: np.ndarray, site: np.ndarray, base: Codes, sites: Sites
+    fragment: np.ndarray, origin: np.ndarray, row: np.ndarray, site: np.ndarray, base: Codes, sites: VariableSites
 ) -> tuple[np.ndarray, ...]:
     """Of each mapping that shows alleles: its fragment, what duplicates share, their number, and the alleles."""
     allele = base == sites.bases[site, 1]
@@ -137,7 +143,7 @@ def _called(
 
 
 def _of_pairs(
-    task: tuple[Fragments, ShortMappings], contigs: Sequences, variable: NDArray[np.bool_], sites: Sites
+    task: tuple[Fragments, ShortMappings], contigs: Sequences, variable: NDArray[np.bool_], sites: VariableSites
 ) -> tuple[np.ndarray, ...]:
     part, rows = task
     rows = rows.where(np.flatnonzero(variable[rows.oriented >> 1] & ~rows.ambiguous))
@@ -154,7 +160,7 @@ def _of_pairs(
 
 
 def _of_long_reads(
-    rows: LongMappings, contigs: Sequences, sites: Sites, store: ReadStore, first_number: int
+    rows: LongMappings, contigs: Sequences, sites: VariableSites, store: ReadStore, first_number: int
 ) -> tuple[np.ndarray, ...]:
     pieces = lay_laps(rows, contigs.offsets, np.zeros(len(contigs.offsets) - 1, np.int64))
     reads = store.take(rows.read[pieces.row])

@@ -24,7 +24,7 @@ from hybridasm.polish.lineages import MAX_ISLAND
 from hybridasm.reads.kinds import Kind
 from hybridasm.runtime import memory
 from hybridasm.runtime.workers import Workers
-from hybridasm.strains.alleles import Calls, Sites
+from hybridasm.strains.alleles import Calls, VariableSites
 from hybridasm.strains.model import members
 from hybridasm.strains.phasing import PhaseBlock
 
@@ -75,7 +75,7 @@ def deal_reads(
     assembly: Assembly,
     coverage: Coverage,
     reads: Reads,
-    sites: Sites,
+    sites: VariableSites,
     calls: Calls,
     block: PhaseBlock,
     workers: Workers,
@@ -127,7 +127,7 @@ def _lacking(
     return lacking & (depth < depths.sum() - depths[:, None] / 2)
 
 
-def _own_tiles(tagged: _Placed, coverage: Coverage, sites: Sites, block: PhaseBlock) -> NDArray[np.bool_]:
+def _own_tiles(tagged: _Placed, coverage: Coverage, sites: VariableSites, block: PhaseBlock) -> NDArray[np.bool_]:
     """Those that tagged fragments reach, and the stretches between them: what the strains share, and their islands."""
     own = tagged.reaching(slice(None), len(coverage.bases)) >= MIN_REACHING
     reached = np.flatnonzero(own)

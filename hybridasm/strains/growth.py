@@ -14,7 +14,7 @@ from numpy.typing import ArrayLike, NDArray
 
 from hybridasm.arrays.heap import pop, push
 from hybridasm.runtime.kernel import kernel
-from hybridasm.strains.alleles import Calls, Sites
+from hybridasm.strains.alleles import Calls, VariableSites
 from hybridasm.strains.model import MAX_STRAINS, StrainModel
 
 MIN_LINKS, FIRM_MARGIN = 2, 6
@@ -58,7 +58,7 @@ class CallMatrix(NamedTuple):
     """By site: it is in an earlier block, or on a contig that has misled this one."""
 
     @classmethod
-    def of(cls, sites: Sites, calls: Calls) -> "CallMatrix":
+    def of(cls, sites: VariableSites, calls: Calls) -> "CallMatrix":
         count = len(sites.place)
         by_site = np.zeros(count + 2, np.int64), np.empty_like(calls.alleles), np.zeros((count, 2), np.int32)
         _transpose(calls, *by_site)

@@ -10,7 +10,7 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from hybridasm.strains.alleles import Sites
+from hybridasm.strains.alleles import VariableSites
 
 MAX_STRAINS = 3
 STEPS = 50
@@ -35,7 +35,7 @@ class StrainModel(NamedTuple):
     """Rows of two strains of equal share, and 1 as long as no site tells them apart."""
 
     @classmethod
-    def of(cls, sites: Sites, rows: NDArray[np.int64], strains: int) -> "StrainModel":
+    def of(cls, sites: VariableSites, rows: NDArray[np.int64], strains: int) -> "StrainModel":
         shares = fit_shares(sites.share[rows], sites.reads[rows], strains)
         twins = [[one, other, 1] for one, other in combinations(range(strains), 2) if shares[one] == shares[other]]
         depth = float(np.median(sites.depth[rows]))
@@ -73,7 +73,7 @@ def allele_scores(shares: NDArray[np.float64]) -> NDArray[np.float64]:
 
 
 def named_by_coverage(
-    sites: Sites, rows: NDArray[np.int64], pattern: NDArray[np.int64], shares: NDArray[np.float64]
+    sites: VariableSites, rows: NDArray[np.int64], pattern: NDArray[np.int64], shares: NDArray[np.float64]
 ) -> tuple[NDArray[np.int64], NDArray[np.int64]]:
     """The phased sites around which the alleles' shares show which strain is which, and their patterns by that.
 

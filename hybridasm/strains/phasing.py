@@ -12,7 +12,7 @@ from numpy.typing import NDArray
 
 from hybridasm.arrays.ordering import distinct_rows, order_by
 from hybridasm.arrays.ragged import elements_of, offsets_of
-from hybridasm.strains.alleles import Calls, Sites
+from hybridasm.strains.alleles import Calls, VariableSites
 from hybridasm.strains.growth import CallMatrix, Growth, Phased, grow
 from hybridasm.strains.model import MAX_STRAINS, StrainModel, members, named_by_coverage
 
@@ -43,7 +43,7 @@ class PhaseBlock(NamedTuple):
     """For each, the set of strains that it fits best."""
 
 
-def phase_blocks(sites: Sites, calls: Calls, min_length: int) -> Iterator[PhaseBlock]:
+def phase_blocks(sites: VariableSites, calls: Calls, min_length: int) -> Iterator[PhaseBlock]:
     """Those of at least so many bases."""
     matrix, growth = CallMatrix.of(sites, calls), Growth.room_for(len(sites.place), len(calls.fragment))
     tried = np.zeros(len(sites.place), bool)
@@ -67,7 +67,7 @@ def phase_blocks(sites: Sites, calls: Calls, min_length: int) -> Iterator[PhaseB
                 break
 
 
-def _whole_block(matrix: CallMatrix, sites: Sites, model: StrainModel, seed: int, growth: Growth) -> Phased:
+def _whole_block(matrix: CallMatrix, sites: VariableSites, model: StrainModel, seed: int, growth: Growth) -> Phased:
     """It may run into a relative through a gene that they share, and is then grown again on the contigs that fit."""
     everything = len(sites.place)
     phased = grow(matrix, model, [seed], [0], everything, growth)
@@ -87,7 +87,7 @@ def _whole_block(matrix: CallMatrix, sites: Sites, model: StrainModel, seed: int
 
 
 def _onto_further_contigs(
-    matrix: CallMatrix, sites: Sites, model: StrainModel, phased: Phased, growth: Growth
+    matrix: CallMatrix, sites: VariableSites, model: StrainModel, phased: Phased, growth: Growth
 ) -> Phased:
     """Where sites are sparse, the fragments that lead from a block into the next contig each cover another."""
     wanted = np.bincount(sites.contig, ~matrix.barred) >= SEED_SITES
@@ -107,7 +107,7 @@ def _onto_further_contigs(
             phased = grow(matrix, model, phased.site, phased.pattern, len(phased.site), growth)
 
 
-def _entries(matrix: CallMatrix, sites: Sites, wanted: NDArray[np.bool_], growth: Growth) -> NDArray[np.int64]:
+def _entries(matrix: CallMatrix, sites: VariableSites, wanted: NDArray[np.bool_], growth: Growth) -> NDArray[np.int64]:
     """A site for each fragment of one strain and each wanted contig that it reaches."""
     fragments, sets = growth.tags()
     fragments = fragments[matrix.trusted[fragments] & (sets & sets - 1 == 0)]
@@ -117,25 +117,25 @@ def _entries(matrix: CallMatrix, sites: Sites, wanted: NDArray[np.bool_], growth
     return site[beyond[distinct_rows(row[beyond], sites.contig[site[beyond]])[0]]]
 
 
-def _steps(sites: Sites, phased: Phased, measure: NDArray[np.int64]) -> NDArray[np.int64]:
+def _steps(sites: VariableSites, phased: Phased, measure: NDArray[np.int64]) -> NDArray[np.int64]:
     """From each phased site to the next, or 0 where the block does not go on."""
     goes_on = (np.diff(sites.contig[phased.site]) == 0) & (np.diff(sites.place[phased.site]) <= MAX_SPACING)
     return np.append(np.diff(measure) * goes_on, 0)
 
 
-def _passed(sites: Sites, phased: Phased) -> NDArray[np.int64]:
+def _passed(sites: VariableSites, phased: Phased) -> NDArray[np.int64]:
     """For each phased site, itself and the undecided ones up to the next."""
     return _steps(sites, phased, phased.site).clip(1)
 
 
-def _depths(sites: Sites, phased: Phased, strains: int) -> NDArray[np.float64]:
+def _depths(sites: VariableSites, phased: Phased, strains: int) -> NDArray[np.float64]:
     carriers, share = members(strains)[phased.pattern], sites.share[phased.site]
     shares = np.linalg.lstsq(np.vstack([carriers, ~carriers]), np.append(share, 1 - share), rcond=None)[0].clip(0)
     depths: NDArray[np.float64] = shares / shares.sum() * np.median(sites.depth[phased.site])
     return depths
 
 
-def _seeds(sites: Sites) -> NDArray[np.int64]:
+def _seeds(sites: VariableSites) -> NDArray[np.int64]:
     """The first of each run of sites to start from. Long contigs come first, as they are the surest to be unique."""
     counts = np.bincount(sites.contig)
     contigs = order_by(-counts)[: np.count_nonzero(counts >= SEED_SITES)]

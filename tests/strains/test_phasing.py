@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 from hybridasm.arrays.ragged import offsets_of, owners_of, ranges
-from hybridasm.strains.alleles import Calls, Sites
+from hybridasm.strains.alleles import Calls, VariableSites
 from hybridasm.strains.model import fit_shares, members, named_by_coverage
 from hybridasm.strains.phasing import phase_blocks
 
@@ -29,7 +29,7 @@ def sequenced(haplotypes, depths, rng, place=None, contig=None):
     reads = np.bincount(site, minlength=SITES)
     contig = np.zeros(SITES, np.int64) if contig is None else contig
     share, depth = np.bincount(site, allele, SITES) / reads, np.full(SITES, float(sum(depths)))
-    sites = Sites(place, contig, np.zeros((SITES, 2), np.uint8), share, reads, depth)
+    sites = VariableSites(place, contig, np.zeros((SITES, 2), np.uint8), share, reads, depth)
     calls = Calls(np.arange(len(first)), offsets, (2 * site + allele).astype(np.int32), np.ones(len(first), bool))
     return sites, calls, strain
 
