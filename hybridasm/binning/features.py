@@ -61,8 +61,11 @@ class Features(NamedTuple):
         return self._replace(size=self.size[rows], composition=self.composition[rows], depth=self.depth[rows])
 
     def followed_by(self, other: "Features") -> "Features":
-        size, composition, depth = (np.concatenate([self[column], other[column]]) for column in range(3))
-        return self._replace(size=size, composition=composition, depth=depth)
+        return self._replace(
+            size=np.append(self.size, other.size),
+            composition=np.vstack([self.composition, other.composition]),
+            depth=np.vstack([self.depth, other.depth]),
+        )
 
     def pooled(self, groups: NDArray[np.int64], count: int) -> "Features":
         """A row for each group. A contig of group -1 is in none."""

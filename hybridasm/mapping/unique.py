@@ -11,15 +11,17 @@ SMOOTHING = 5
 """Tiles on each side over which depth is averaged."""
 MIN_EXCESS = 4.0
 """Standard errors by which a repeat is deeper than its contig. At low coverage, chance alone often gives the ratio."""
+DEEP_TILE = 1.3
+"""Times the contig's depth. One tile is noisy, and few of a repeat's must pass for unique."""
 HIGHEST = 3.0
 """Times the contig's depth: the most that a tile counts, so that a short and common motif makes no long repeat."""
 
 
 def outside_repeats(libraries: list[LibraryLinks], coverage: Coverage) -> list[LibraryLinks]:
     """Without the end mappings that lie in a stretch far deeper than its contig."""
-    ordinary, kept = offsets_of(~_deep_tiles(coverage, max(library.read_length for library in libraries))), []
+    (wide, sharp), kept = _deep_tiles(coverage, max(library.read_length for library in libraries)), []
     for library in libraries:
-        ends_mapped = library.ends_mapped
+        ends_mapped, ordinary = library.ends_mapped, offsets_of(~(wide if library.is_long else sharp))
         bounds = np.array([ends_mapped.start, ends_mapped.end - 1]) - ends_mapped.shift
         lengths = coverage.lengths[ends_mapped.oriented >> 1]
         bounds = np.where(ends_mapped.oriented & 1, lengths - 1 - bounds[::-1], bounds).clip(0, lengths - 1)
@@ -29,7 +31,8 @@ def outside_repeats(libraries: list[LibraryLinks], coverage: Coverage) -> list[L
     return kept
 
 
-def _deep_tiles(coverage: Coverage, read_length: int) -> NDArray[np.bool_]:
+def _deep_tiles(coverage: Coverage, read_length: int) -> tuple[NDArray[np.bool_], NDArray[np.bool_]]:
+    """Those in deep windows; and those of them that are deep themselves, since a short read may lie just beside."""
     owners, tiles = owners_of(coverage.offsets), np.arange(len(coverage.bases))
     highest = (HIGHEST * TILE * coverage.depth).astype(np.int64)
     coverage = coverage._replace(bases=np.minimum(coverage.bases, highest[owners]))
@@ -38,4 +41,5 @@ def _deep_tiles(coverage: Coverage, read_length: int) -> NDArray[np.bool_]:
     high = np.minimum(tiles + SMOOTHING + 1, coverage.offsets[owners + 1])
     window = TILE * (high - low)
     error = np.sqrt(usual * 2 * read_length / (window + read_length))  # The two reads of a pair come together.
-    return totals[high] - totals[low] > window * np.maximum(REPEAT_DEPTH * usual, usual + MIN_EXCESS * error)
+    wide = totals[high] - totals[low] > window * np.maximum(REPEAT_DEPTH * usual, usual + MIN_EXCESS * error)
+    return wide, wide & (coverage.bases > DEEP_TILE * usual * coverage.widths)

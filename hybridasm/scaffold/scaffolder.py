@@ -15,6 +15,7 @@ from hybridasm.kmers.depth import DepthGraph, kmer_coverage
 from hybridasm.mapping.links import LibraryLinks
 from hybridasm.mapping.unique import outside_repeats
 from hybridasm.parameters import ScaffoldSettings
+from hybridasm.reads.screening import MAX_ERROR_RATE
 from hybridasm.runtime.workers import Workers
 from hybridasm.scaffold.bins import across_bins, bins_of_scaffolds
 from hybridasm.scaffold.building import build_scaffolds, filled_only, leave_open
@@ -37,6 +38,8 @@ VAGUE_SHARE = 0.25
 MIN_BESIDE_LONE_READ = 1500
 """Bases of the two contigs that one long read may join by itself. A shorter one may be an insertion sequence. A chimera
 does no harm unless both its parts end in gaps, and the species test passes them."""
+MAX_LONE_DRIFT = MAX_ERROR_RATE / 2
+"""That of the long reads. A noisier read is no filling by itself."""
 
 log = logging.getLogger("hybridasm")
 
@@ -115,9 +118,11 @@ def join_contigs(
     closure = close_gaps(gaps, joins, summary.libraries, graph_index, workers)
     confirmed = joins.support[gaps.left] >= settings.min_link_support
     confirmed[closure.by_short_reads] = True
-    if parameters[-1].lone_reads:
-        confirmed[closure.fills.gap] |= _shorter_sides(gaps)[closure.fills.gap] >= MIN_BESIDE_LONE_READ
-    confirmed[np.setdiff1d(np.flatnonzero(_is_vague(gaps, joins)), closure.fills.gap)] = False
+    if parameters[-1].lone_reads and all(library.drift <= MAX_LONE_DRIFT for library in libraries):
+        confirmed[closure.fills.gap] |= _shorter_side(gaps, lengths)[closure.fills.gap] >= MIN_BESIDE_LONE_READ
+    unbroken = Layout.of(filled_only(joins, gaps, closure.fills), lengths)
+    vague = _is_vague(gaps, joins, unbroken.lengths[unbroken.oriented[::2] >> 1])
+    confirmed[np.setdiff1d(np.flatnonzero(vague), closure.fills.gap)] = False
     fills = leave_open(gaps, closure.fills)
     fills = fills.take(np.flatnonzero(confirmed[fills.gap]))
     if len(fills.gap):
@@ -140,16 +145,19 @@ def join_contigs(
     return purge_contained(build_scaffolds(assembly, joins, gaps, fills), workers)
 
 
-def _is_vague(gaps: Gaps, joins: Joins) -> NDArray[np.bool_]:
+def _is_vague(gaps: Gaps, joins: Joins, lengths: NDArray[np.int64]) -> NDArray[np.bool_]:
     """The joins that are not worth an open gap. A few long inserts leave the order of short contigs in doubt, and a few
-    pairs that put two ends over each other, though their bases do not match, are mostly of another copy of a repeat."""
+    pairs that put two ends over each other, though their bases do not match, are mostly of another copy of a repeat.
+
+    `lengths` are by contig, with all that is joined to it without a gap.
+    """
     widest = np.abs(gaps.width) + SLACK_ERRORS * gaps.error
-    wide = (gaps.error > FIRM_ERROR) & (widest > VAGUE_SHARE * _shorter_sides(gaps))
+    wide = (gaps.error > FIRM_ERROR) & (widest > VAGUE_SHARE * _shorter_side(gaps, lengths))
     return (joins.support[gaps.left] < FIRM_SUPPORT) & (wide | (gaps.width + SLACK_ERRORS * gaps.error < 0))
 
 
-def _shorter_sides(gaps: Gaps) -> NDArray[np.int64]:
-    return np.minimum(gaps.contigs.lengths[gaps.left >> 1], gaps.contigs.lengths[gaps.right >> 1])
+def _shorter_side(gaps: Gaps, lengths: NDArray[np.int64]) -> NDArray[np.int64]:
+    return np.minimum(lengths[gaps.left >> 1], lengths[gaps.right >> 1])
 
 
 def _last_bases(gaps: Gaps, still_open: Fills) -> NDArray[np.int64]:

@@ -15,7 +15,7 @@ def is_kept(usual, last_tiles, matched=150):
     depth = np.append(np.full(LENGTH // TILE - len(last_tiles), usual), last_tiles)
     coverage = Coverage.empty(np.array([LENGTH]))._replace(bases=TILE * depth)
     read = EndMappings(*np.array([[0, 0, matched - LENGTH, 0, matched]]).T)
-    (library,) = outside_repeats([LibraryLinks(None, None, [], 0.0, read, 150)], coverage)
+    (library,) = outside_repeats([LibraryLinks(None, None, [], 0.003 * (matched > 150), read, 150)], coverage)
     return len(library.ends_mapped.read) == 1
 
 
@@ -33,3 +33,7 @@ def test_one_very_deep_tile_makes_no_repeat():
 
 def test_a_long_read_needs_only_its_anchor():
     assert is_kept(30, [60] * 12, matched=3000)
+
+
+def test_a_read_just_beside_a_short_repeat_is_anchored():
+    assert is_kept(30, [200] * 4 + [30, 30])

@@ -256,7 +256,7 @@ def test_either_set_of_contigs_may_be_empty():
 def test_few_pairs_do_not_join_ends_that_should_overlap_and_do_not(width, support, vague):
     joins = Joins.none(2).adding(*np.array([[0], [3], [width], [35], [support]]))
     gaps = Gaps.of(Sequences.of([random_genome(5000, 1), random_genome(5000, 2)]), joins)
-    assert _is_vague(gaps, joins).tolist() == [vague]
+    assert _is_vague(gaps, joins, gaps.contigs.lengths).tolist() == [vague]
 
 
 @pytest.mark.parametrize(("depth", "width", "filled"), [(8.0, 1000, 1), (2.0, 1000, 0), (2.0, 200, 1)])
