@@ -61,11 +61,9 @@ class Features(NamedTuple):
         return self._replace(size=self.size[rows], composition=self.composition[rows], depth=self.depth[rows])
 
     def followed_by(self, other: "Features") -> "Features":
-        return self._replace(
-            size=np.append(self.size, other.size),
-            composition=np.vstack([self.composition, other.composition]),
-            depth=np.vstack([self.depth, other.depth]),
-        )
+        size = np.append(self.size, other.size)
+        composition, depth = np.vstack([self.composition, other.composition]), np.vstack([self.depth, other.depth])
+        return self._replace(size=size, composition=composition, depth=depth)
 
     def pooled(self, groups: NDArray[np.int64], count: int) -> "Features":
         """A row for each group. A contig of group -1 is in none."""
