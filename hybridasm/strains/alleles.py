@@ -64,6 +64,8 @@ class Calls(NamedTuple):
     """Twice the site, plus the allele."""
     trusted: NDArray[np.bool_]
     """False for the duplicates of a fragment, and for a pair whose mates are too far apart: a chimera."""
+    unclipped: NDArray[np.bool_]
+    """A long read that leaves contigs only at their ends, and so is no chimera."""
 
 
 def coverage_by_all(assembly: Assembly, store: ReadStore, workers: Workers) -> Coverage:
@@ -109,7 +111,9 @@ def call_alleles(
         (part, mappings.short[part.library].of_reads(part.first, part.end)) for part in fragments_of([short], BATCH)
     ]
     found = list(workers.map(_of_pairs, tasks, contigs, variable, sites))
+    clipped = np.empty(0, np.int64)
     if long and (rows := mappings.long):
+        clipped = rows.read[rows.clipped_left | rows.clipped_right] + len(short)
         rows = rows.where(variable[rows.contig] & ~rows.ambiguous)
         parts = map(rows.where, split_rows(np.arange(len(rows.read)), long.lengths[rows.read], BATCH))
         found += workers.map(_of_long_reads, parts, contigs, sites, long, len(short))
@@ -122,7 +126,8 @@ def call_alleles(
         outer = alleles[offsets[first:end]] >> 1, alleles[offsets[first + 1 : end + 1] - 1] >> 1
         reach = max((one.insert + CLIP * one.spread for one in library.distributions), default=np.inf)
         trusted[first:end] &= _least_distance(*outer, sites, contigs) <= reach
-    return Calls(fragment[firsts], offsets, alleles, trusted)
+    unclipped = (fragment[firsts] >= len(short)) & ~np.isin(fragment[firsts], clipped)
+    return Calls(fragment[firsts], offsets, alleles, trusted, unclipped)
 
 
 def _least_distance(one: np.ndarray, other: np.ndarray, sites: VariableSites, contigs: Sequences) -> NDArray[np.int64]:

@@ -47,6 +47,7 @@ class CallMatrix(NamedTuple):
     offsets: NDArray[np.int64]
     alleles: NDArray[np.int32]
     trusted: NDArray[np.bool_]
+    unclipped: NDArray[np.bool_]
     site_offsets: NDArray[np.int64]
     fragments: NDArray[np.int32]
     """Twice the row of the calls, plus the allele."""
@@ -55,7 +56,7 @@ class CallMatrix(NamedTuple):
     contig: NDArray[np.int64]
     depth: NDArray[np.float64]
     barred: NDArray[np.bool_]
-    """By site: it is in an earlier block, or on a contig that has misled this one."""
+    """By site: it is in an earlier block, or in a stretch that has misled this one."""
 
     @classmethod
     def of(cls, sites: VariableSites, calls: Calls) -> "CallMatrix":

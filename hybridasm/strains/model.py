@@ -10,6 +10,7 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
+from hybridasm.polish.short_sites import ENOUGH_DEPTH
 from hybridasm.strains.alleles import VariableSites
 
 MAX_STRAINS = 3
@@ -40,6 +41,12 @@ class StrainModel(NamedTuple):
         twins = [[one, other, 1] for one, other in combinations(range(strains), 2) if shares[one] == shares[other]]
         depth = float(np.median(sites.depth[rows]))
         return cls(shares, allele_scores(shares), depth, np.array(twins, np.int64).reshape(-1, 3))
+
+    def explains(self, sites: VariableSites, rows: NDArray[np.int64]) -> NDArray[np.bool_]:
+        """Whether each site's share is that of some set of the strains. Another species' strains have other shares."""
+        share, reads = sites.share[rows].clip(0.01, 0.99), sites.reads[rows].clip(None, ENOUGH_DEPTH)
+        best = _log_likelihood(share, reads, (members(len(self.shares))[1:-1] @ self.shares)[:, None]).max(axis=0)
+        return np.less_equal(_log_likelihood(share, reads, share) - best, MAX_PENALTY)
 
 
 def members(strains: int) -> NDArray[np.bool_]:

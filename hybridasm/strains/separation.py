@@ -20,11 +20,13 @@ from hybridasm.runtime.workers import Workers
 from hybridasm.sequence.bases import Sequences
 from hybridasm.strains.alleles import call_alleles, coverage_by_all, find_sites
 from hybridasm.strains.dealing import StrainReads, deal_reads
-from hybridasm.strains.phasing import SEED_SITES, phase_blocks
+from hybridasm.strains.phasing import SEED_SITES, is_one_of_several, phase_blocks
 
 MIN_PHASED, MIN_FOLLOWED = LONGEST_ALTERNATE, 100_000
 """Bases of a block whose strains all come out, and of one that gives only its commonest, in the place of a mosaic.
 The lineages of a population stay apart for less."""
+MIN_BLOCK = 30_000
+"""Bases of a block that shows another not to be its whole species."""
 MIN_DEPTH, GOOD_DEPTH = 5, 10
 """Coverage by short reads with which a strain is assembled at all, and with which it comes out in long contigs."""
 MOSAIC_RATIO = 3
@@ -71,7 +73,8 @@ def _reads_by_strain(contigs: Assembly, reads: Reads, workers: Workers) -> Itera
         return
     contigs = contigs.mapped(reads, workers)
     calls = call_alleles(contigs, sites, reads.short, reads.long, workers)
-    for block in phase_blocks(sites.measured_by(calls, reads.short), calls, min(MIN_FOLLOWED, MIN_PHASED)):
+    blocks = list(phase_blocks(sites.measured_by(calls, reads.short), calls, MIN_BLOCK))
+    for block in (block for block in blocks if block.length >= min(MIN_FOLLOWED, MIN_PHASED)):
         deep = np.sort(block.depths[block.depths >= MIN_DEPTH])[::-1]
         gains = len(deep) > 1 and deep[1] >= min(GOOD_DEPTH, deep[0] / MOSAIC_RATIO)
         if gains and deep[-1] * _long_per_short(contigs, sites.contig[block.sites], reads) < ENOUGH_LONG:
@@ -80,7 +83,8 @@ def _reads_by_strain(contigs: Assembly, reads: Reads, workers: Workers) -> Itera
             strains = sorted(
                 deal_reads(contigs, coverage, reads, sites, calls, block, workers), key=lambda own: -own.depth
             )
-            yield from strains[: len(deep) if block.length >= MIN_PHASED else 1]
+            is_whole = block.length >= MIN_PHASED and not is_one_of_several(block, blocks, sites)
+            yield from strains[: len(deep) if is_whole else 1]
 
 
 def _long_per_short(contigs: Assembly, rows: NDArray[np.int64], reads: Reads) -> float:

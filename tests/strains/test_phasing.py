@@ -6,7 +6,7 @@ import pytest
 from hybridasm.arrays.ragged import offsets_of, owners_of, ranges
 from hybridasm.strains.alleles import Calls, VariableSites
 from hybridasm.strains.model import fit_shares, members, named_by_coverage
-from hybridasm.strains.phasing import phase_blocks
+from hybridasm.strains.phasing import is_one_of_several, phase_blocks
 
 SITES, SPACING = 2000, 100
 
@@ -30,7 +30,7 @@ def sequenced(haplotypes, depths, rng, place=None, contig=None):
     contig = np.zeros(SITES, np.int64) if contig is None else contig
     share, depth = np.bincount(site, allele, SITES) / reads, np.full(SITES, float(sum(depths)))
     sites = VariableSites(place, contig, np.zeros((SITES, 2), np.uint8), share, reads, depth)
-    calls = Calls(np.arange(len(first)), offsets, (2 * site + allele).astype(np.int32), np.ones(len(first), bool))
+    calls = Calls(np.arange(len(first)), offsets, (2 * site + allele).astype(np.int32), counts > 0, counts > 10)
     return sites, calls, strain
 
 
@@ -67,7 +67,28 @@ def test_only_coverage_phases_across_a_stretch_that_no_fragment_spans(depths, bl
     sites, calls, strain = sequenced(star(2, rng), depths, rng, place=SPACING * at + 20_000 * (at >= SITES // 2))
     found = list(phase_blocks(sites, calls, 50_000))
     assert len(found) == blocks
+    assert is_one_of_several(found[0], found, sites) == (blocks > 1)
     assert min(purity(block, strain) for block in found) > 0.96
+
+
+@pytest.mark.parametrize("unclipped", [True, False])
+def test_one_long_read_leads_into_the_next_contig_unless_it_may_be_a_chimera(unclipped):
+    rng, at = np.random.default_rng(1), np.arange(SITES)
+    haplotypes, contig = star(2, rng), at // (SITES // 2)
+    sites, calls, strain = sequenced(haplotypes, (20, 20), rng, SPACING * at + 20_000 * contig, contig)
+    bridge = (2 * at + haplotypes[0])[SITES // 2 - 10 : SITES // 2 + 10].astype(np.int32)
+    added = len(strain), len(calls.alleles) + len(bridge), bridge, True, unclipped
+    found = list(phase_blocks(sites, Calls._make(map(np.append, calls, added)), 50_000))
+    assert len(found) == (1 if unclipped else 2)
+    assert purity(found[0], np.append(strain, 0)) > 0.96
+
+
+def test_a_block_does_not_run_on_into_the_strains_of_another_species():
+    rng, half = np.random.default_rng(1), SITES // 2
+    contig, haplotypes = np.arange(SITES) // half, star(2, rng)
+    sites, calls, _ = sequenced(haplotypes, (20, 20), rng, contig=contig)
+    sites.share[half:] = np.where(haplotypes[0, half:], 0.88, 0.12)
+    assert next(phase_blocks(sites, calls, 50_000)).sites.max() < half
 
 
 def test_shares_that_are_alike_are_made_equal():
