@@ -11,11 +11,13 @@ where no pair holds the contig.
 import numpy as np
 from numpy.typing import NDArray
 
+from hybridasm.arrays.ordering import order_by
 from hybridasm.arrays.ragged import owners_of, runs_of
 from hybridasm.assembly import Assembly
 from hybridasm.edits.clipping import SCATTER, places_of, read_spans
 from hybridasm.kmers.depth import DepthGraph, kmer_coverage
 from hybridasm.mapping.coverage import TILE, Coverage
+from hybridasm.mapping.long_reads import LongMappings
 from hybridasm.mapping.span_tracks import CELL, ShortSpanTracks
 from hybridasm.mapping.spans import Spans, off_axis, on_axis
 from hybridasm.runtime.workers import Workers
@@ -26,6 +28,10 @@ MIN_REPEAT = 300
 """Bases. Pairs span a shorter one."""
 TWO_COPIES = 1.4
 """K-mer depth over the contig's coverage. Unique sequence has a little under 1: a read has fewer k-mers than bases."""
+LONG_REPEAT, LONG_TWO_COPIES = 2000, 1.25
+"""Bases over which chance averages out, and the depth that is then enough: halfway between one copy and two."""
+MAX_INDEL = 1000
+"""Bases. Strains differ by such, and a contig with the other form is no misjoin."""
 GAP_REACH = 800
 """Bases between a clip and its gap. A contig's end may have been extended into a relative or another copy."""
 FIRM_PAIRS = 8
@@ -35,12 +41,12 @@ FIRM_PAIRS = 8
 def lone_clips(assembly: Assembly, kmers: DepthGraph, workers: Workers) -> NDArray[np.int64]:
     """The places to cut, on the axis. A gap is cut out."""
     summary, lengths = assembly.summary, assembly.sequences.lengths
-    assert summary.long and summary.short
-    reads, cuts = summary.long, []
-    spans, copies = read_spans(assembly, reads), _copies(assembly, kmers, workers)
+    assert summary.long and summary.short and assembly.mappings and assembly.mappings.long
+    reads, cuts = assembly.mappings.long, []
+    spans, copies = read_spans(assembly, summary.long), _copies(assembly, kmers, workers)
     unheld, gaps = _thin_places(summary.short, Spans.gaps(assembly.sequences))
-    for onward, clipped in ((1, reads.clipped_right), (-1, reads.clipped_left)):
-        start, site = (on_axis(reads.contig, position)[clipped] for position in (reads.start, reads.end)[::onward])
+    for onward, clipped in zip((1, -1), _leaving(reads), strict=True):
+        start, site = on_axis(reads.contig[clipped], reads.matched[::onward, clipped])
         contig, position = off_axis(site)
         back = _furthest_back(spans, site, onward)
         telling = (onward * (back - start) >= ANCHOR) & ~reads.ambiguous[clipped]
@@ -49,13 +55,26 @@ def lone_clips(assembly: Assembly, kmers: DepthGraph, workers: Workers) -> NDArr
 
         back = site - onward * (onward * (site - back)).clip(MIN_REPEAT)
         flanks = [_mean(copies, edge, edge + onward * ANCHOR) for edge in (start, site + onward * TILE)]
+        needed = np.where(onward * (site - back) >= LONG_REPEAT, LONG_TWO_COPIES, TWO_COPIES)
         repeat = [_mean(copies, back, edge) for edge in (site, back + onward * MIN_REPEAT)]
-        at_repeat = (np.maximum(*flanks) < TWO_COPIES) & (np.minimum(*repeat) >= TWO_COPIES)
+        at_repeat = (np.maximum(*flanks) < TWO_COPIES) & (np.minimum(*repeat) >= needed)
         at_gap = gaps.touch(site - GAP_REACH, site + GAP_REACH)
         gap = np.searchsorted(gaps.highs, site[at_gap] - GAP_REACH)
         doubted = at_repeat | unheld.touch(site - SCATTER, site + SCATTER)
         cuts += [site[doubted & ~at_gap], gaps.lows[gap], gaps.highs[gap]]
     return np.concatenate(cuts)
+
+
+def _leaving(reads: LongMappings) -> tuple[NDArray[np.bool_], NDArray[np.bool_]]:
+    """The parts that are clipped on the right, and on the left, unless the read goes on beyond an indel."""
+    order = order_by(reads.read, reads.contig, reads.contig_start)
+    one, other = reads.where(order[:-1]), reads.where(order[1:])
+    on_read = np.where(one.strand, one.read_start - other.read_end, other.read_start - one.read_end)
+    goes_on = (one.read == other.read) & (one.contig == other.contig) & (one.strand == other.strand)
+    goes_on &= np.maximum(np.abs(on_read), np.abs(other.contig_start - one.contig_end)) <= MAX_INDEL
+    right, left = reads.clipped_right.copy(), reads.clipped_left.copy()
+    right[order[:-1][goes_on]] = left[order[1:][goes_on]] = False
+    return right, left
 
 
 def _furthest_back(spans: Spans, sites: NDArray[np.int64], onward: int) -> NDArray[np.int64]:

@@ -37,8 +37,9 @@ def pieces(folder, contig, genomes, long_reads, repeat_depth=36):
         ([A[2000:] + REPEAT + B[:3000]], 18, False),
         ([C[2000:] + REPEAT + B[:3000]], 60, False),
         ([A[:4000] + B[:3000]], 60, False),
+        ([A[2000:] + REPEAT + B[:700] + D[:3000]], 60, False),
     ],
-    ids=["one read", "one from each side", "spanned", "no repeat", "of another copy", "a chimera"],
+    ids=["one read", "one from each side", "spanned", "no repeat", "of another copy", "a chimera", "an indel"],
 )
 def test_one_read_cuts_a_contig_at_a_repeat_that_none_spans(tmp_path, turn, long_reads, repeat_depth, cut):
     contig = A + REPEAT + D
