@@ -1,8 +1,10 @@
 """Grows a block of sites at which each strain's allele is known, through the fragments that cover several.
 
-strain 1   0 1 1 0 1 ? ?        a fragment is tagged with the strains whose known alleles it fits best,
-strain 2   1 0 0 1 0 ? ?        and then tells their alleles at its other sites
-fragment         0 1 1 0
+A fragment is tagged with the strains whose known alleles it fits best, and then tells their alleles at its other sites.
+
+    strain 1   0 1 1 0 1 ? ?
+    strain 2   1 0 0 1 0 ? ?
+    fragment         0 1 1 0
 """
 
 from typing import NamedTuple
@@ -12,7 +14,7 @@ from numpy.typing import ArrayLike, NDArray
 
 from hybridasm.arrays.heap import pop, push
 from hybridasm.runtime.kernel import kernel
-from hybridasm.strains.alleles import Calls, Sites
+from hybridasm.strains.alleles import Calls, VariableSites
 from hybridasm.strains.model import MAX_STRAINS, StrainModel
 
 MIN_LINKS, FIRM_MARGIN = 2, 6
@@ -56,7 +58,7 @@ class CallMatrix(NamedTuple):
     """By site: it is in an earlier block, or on a contig that has misled this one."""
 
     @classmethod
-    def of(cls, sites: Sites, calls: Calls) -> "CallMatrix":
+    def of(cls, sites: VariableSites, calls: Calls) -> "CallMatrix":
         count = len(sites.place)
         by_site = np.zeros(count + 2, np.int64), np.empty_like(calls.alleles), np.zeros((count, 2), np.int32)
         _transpose(calls, *by_site)
