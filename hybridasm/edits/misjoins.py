@@ -48,6 +48,7 @@ def break_misjoins(assembly: Assembly, workers: Workers, kmers: DepthGraph | Non
     if kmers and summary.short and summary.long:
         lone = lone_clips(assembly, kmers, workers)
         cuts = np.union1d(cuts, lone[~Spans.of(cuts, cuts).touch(lone - SCATTER, lone + SCATTER)])
+    cuts = cuts[assembly.flags[off_axis(cuts)[0]] & Flag.INFERRED_JOIN == 0]  # The element's other reads are clipped.
     if len(cuts):
         log.info("The reads contradict the contigs at %s places, which are cut", f"{len(cuts):,}")
         assembly = cut_at(assembly, *off_axis(cuts), Flag.FAULT_CUT, linked=False).assembly
