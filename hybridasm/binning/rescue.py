@@ -27,6 +27,8 @@ MAX_LENGTH_DIFFERENCE = 1_000_000
 """Bases. Circles that differ by more are not duplicates however alike they are."""
 MIN_WHOLE = 0.9
 """A circle that holds less of its bin took a short cut through a repeat."""
+MIN_STRAIN_IDENTITY = 0.85
+"""Between two bins. Strains seem far less alike than they are, since only one bin has what they share."""
 
 log = logging.getLogger("hybridasm")
 
@@ -74,6 +76,8 @@ def _judge(
     contigs = distinct(cycles.paths.steps[rows] >> 1)
     if not (_is_whole(assembly, contigs, bin_sizes) and _is_even(assembly, contigs, depths)):
         return None
+    if _has_two_species(assembly, contigs, bin_sizes):
+        return None
     codes = _spell(rows, cycles, assembly.sequences).codes
     return _Circle(rows, len(codes), mash_sketch(codes))
 
@@ -92,6 +96,25 @@ def _is_whole(assembly: Assembly, contigs: NDArray[np.int64], bin_sizes: np.ndar
         return True
     bins, members = np.unique(assembly.bins[contigs[binned]], return_inverse=True)
     return bool(lengths.sum() >= MIN_WHOLE * bin_sizes[bins[np.bincount(members, lengths[binned]).argmax()]])
+
+
+def _has_two_species(assembly: Assembly, contigs: NDArray[np.int64], bin_sizes: np.ndarray) -> bool:
+    """Whether it strays into a bin that is no strain of its main one, as through an rRNA operon that the two share.
+
+    A bin that it takes whole was only a part of its genome.
+    """
+    lengths = assembly.sequences.lengths_of(contigs)
+    taken = np.bincount(assembly.bins[contigs] + 1, lengths, len(bin_sizes) + 1)[1:]
+    others = np.flatnonzero((taken > MAX_ODD_SHARE * lengths.sum()) & (taken < MIN_WHOLE * bin_sizes))
+
+    def sketch(number: int) -> NDArray[np.int64]:
+        return mash_sketch(assembly.sequences.take(np.flatnonzero(assembly.bins == number)).codes)
+
+    return any(
+        mash_identity(sketch(other), sketch(main)) < MIN_STRAIN_IDENTITY
+        for other in others
+        if other != (main := int(taken.argmax()))
+    )
 
 
 def _is_even(assembly: Assembly, contigs: NDArray[np.int64], depths: Depths) -> bool:

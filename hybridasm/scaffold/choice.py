@@ -34,6 +34,8 @@ LASTING_REPEAT = 10_000
 """Bases. A longer repeat is judged anew in each round: unique sequence can fork by one false link."""
 RARE_FORM_DEPTH = 0.6
 """Of a long neighbour's coverage. A short contig with less is of some cells only, or loses reads to its variants."""
+RARE_BESIDE_SHORT = 0.4
+"""The same where the neighbour is short enough to be a repeat. The flank of one with two copies has more."""
 MAX_NEIGHBOURS = 16
 """Compared at one end, the best supported first."""
 SLACK_ERRORS = 3.0
@@ -264,10 +266,11 @@ def _repeats(
 def _rare_forms(ways: _Ways, lengths: NDArray[np.int64], depth: NDArray[np.float64]) -> NDArray[np.bool_]:
     """Alleles and islands beside a population's backbone. Like repeats they are set aside, and it links past them.
 
-    A backbone that has no other way on has no commoner form.
+    One that the backbone's reads mostly lead into is the commonest form, however shallow it is, and stays.
     """
     own, neighbour = ways.end >> 1, ways.other >> 1
-    has_other_way = np.bincount(ways.end)[ways.other] > 1
-    weights = ways.support * (lengths[neighbour] > LONGEST_REPEAT_CONTIG) * has_other_way
-    total, beside = (np.bincount(own, weights * counted, len(lengths)) for counted in (1, depth[neighbour]))
-    return (depth * total < RARE_FORM_DEPTH * beside) & (lengths <= LASTING_REPEAT)
+    weights = ways.support * (lengths[neighbour] > lengths[own])
+    limit = depth[neighbour] * np.where(lengths[neighbour] > LONGEST_REPEAT_CONTIG, RARE_FORM_DEPTH, RARE_BESIDE_SHORT)
+    is_second = ways.support < ways.support[np.searchsorted(ways.end, ways.other)]
+    total, beside, second = (np.bincount(own, weights * counted, len(lengths)) for counted in (1, limit, is_second))
+    return (depth * total < beside) & (second > 0) & (lengths <= LASTING_REPEAT)

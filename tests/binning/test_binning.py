@@ -187,3 +187,10 @@ def test_a_closed_plasmid_takes_in_no_short_contig():
     parts = np.split(styled_genome(160_000, 1), [120_000])
     assert groups(binned(parts, [20, 20])) == [[0, 1]]
     assert groups(binned(parts, [20, 20], circular=[0])) == [[0]]
+
+
+@pytest.mark.parametrize(("related", "circles"), [(False, 0), (True, 1)])
+def test_a_cycle_that_strays_into_another_bin_is_rescued_only_if_that_is_a_strain(related, circles):
+    own, taken, left = np.split(styled_genome(400_000, 8), [200_000, 250_000])
+    assembly = assembly_of([own, taken, own[:150_000] if related else left], [10] * 3, [(0, 2), (2, 0)], [0, 1, 1])
+    assert len(rescue_circles(assembly, depths_of(assembly.depth), SMALL, WORKERS).offsets) - 1 == circles

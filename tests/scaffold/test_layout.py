@@ -273,3 +273,15 @@ def test_a_rare_strain_does_not_link_past_a_repeat_that_the_common_one_has(witho
     reads = [(common, at - 2000 - n, at + 2000) for at in (size, size + element) for n in range(20)]
     reads += [(two_contigs(0, length=size), size - 2000 - n, size + 2000) for n in range(without)]
     assert laid_out([size, size, element], long_reads(*reads), depth=[30.0, 30.0, 100.0])[0] == joins
+
+
+def test_of_two_shallow_alleles_the_backbone_takes_the_commoner():
+    alleles = ([Lying(0, 0, 40_000), Lying(allele, 40_000, 3000), Lying(2, 43_000, 40_000)] for allele in (4, 6))
+    reads = [
+        (genome, at - 1000 - n, at + 1000)
+        for genome, count in zip(alleles, (9, 6), strict=True)
+        for at in (40_000, 43_000)
+        for n in range(count)
+    ]
+    joins, _ = laid_out([40_000, 40_000, 3000, 3000], long_reads(*reads), depth=[30.0, 30.0, 14.0, 10.0])
+    assert set(joins) == {(0, 5), (3, 4)}
