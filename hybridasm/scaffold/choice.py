@@ -271,6 +271,6 @@ def _rare_forms(ways: _Ways, lengths: NDArray[np.int64], depth: NDArray[np.float
     own, neighbour = ways.end >> 1, ways.other >> 1
     weights = ways.support * (lengths[neighbour] > lengths[own])
     limit = depth[neighbour] * np.where(lengths[neighbour] > LONGEST_REPEAT_CONTIG, RARE_FORM_DEPTH, RARE_BESIDE_SHORT)
-    is_second = ways.support < ways.support[np.searchsorted(ways.end, ways.other)]
-    total, beside, second = (np.bincount(own, weights * counted, len(lengths)) for counted in (1, limit, is_second))
-    return (depth * total < beside) & (second > 0) & (lengths <= LASTING_REPEAT)
+    is_first = ways.support == ways.support[np.searchsorted(ways.end, ways.other)]
+    total, beside, first = (np.bincount(own, weights * counted, len(lengths)) for counted in (1, limit, is_first))
+    return (depth * total < beside) & (first == 0) & (lengths <= LASTING_REPEAT)
