@@ -112,7 +112,7 @@ def _has_two_species(assembly: Assembly, contigs: NDArray[np.int64], bin_sizes: 
 
     return any(
         mash_identity(sketch(other), sketch(main)) < MIN_STRAIN_IDENTITY
-        for other in others
+        for other in others.tolist()
         if other != (main := int(taken.argmax()))
     )
 
