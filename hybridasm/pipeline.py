@@ -3,6 +3,8 @@
 long reads  -> sketch -> draft -> polish ------+
                                                +-> contigs -> scaffolds -> bins -> check
 short reads -> graph -> disentangle -> strains +
+
+Each set of mappings is as large as the packed reads, so no name is kept for an assembly that has been replaced.
 """
 
 from dataclasses import replace
@@ -76,7 +78,7 @@ def make_scaffolds(sample: Sample, contigs: Assembly) -> Assembly:
     contigs = sample.measure(contigs)
     contigs = sample.measure(break_misjoins(contigs, sample.workers, sample.kmers))
     scaffolds = scaffold(contigs, sample.kmers, sample.settings.scaffolds, sample.workers)
-    del contigs  # Each set of mappings is as large as the packed reads.
+    del contigs
     scaffolds = sample.finish(scaffolds)
     scaffolds = sample.measure(break_misjoins(scaffolds, sample.workers, sample.kmers))
     scaffolds = sample.measure(set_aside_lineages(scaffolds, sample.workers))
@@ -87,21 +89,26 @@ def make_scaffolds(sample: Sample, contigs: Assembly) -> Assembly:
     return flag_thin_joins(sample.open_linear(scaffolds))
 
 
-def make_genomes(sample: Sample, scaffolds: Assembly, markers: Markers, other_samples: Reads) -> Genomes:
-    settings, workers = sample.settings, sample.workers
+def make_bins(sample: Sample, scaffolds: Assembly, markers: Markers, other_samples: Reads) -> Assembly:
     assembly, depths = sample.depths(scaffolds, other_samples)
-    del scaffolds
-    if not settings.bins:
-        bins = bin_contigs(assembly, depths, markers, settings.binning.min_bin_size, workers)
-        assembly = replace(assembly, bins=bins)
-    assembly = drop_short(join_within_bins(sample, assembly), settings.min_contig_length)
+    if sample.settings.bins:
+        return assembly
+    least = sample.settings.binning.min_bin_size
+    return replace(assembly, bins=bin_contigs(assembly, depths, markers, least, sample.workers))
+
+
+def make_genomes(sample: Sample, assembly: Assembly, other_samples: Reads) -> Genomes:
+    settings, workers = sample.settings, sample.workers
+    assembly = drop_short(assembly, settings.min_contig_length)
     assembly, depths = sample.depths(assembly, other_samples)
     genomes = gather_genomes(sample.flag_mixtures(assembly), depths, settings.binning, bool(settings.bins), workers)
     return genomes._replace(counts=sample.read_counts(assembly))
 
 
-def join_within_bins(sample: Sample, binned: Assembly) -> Assembly:
+def join_within_bins(sample: Sample, assembly: Assembly) -> Assembly:
     if sample.settings.binning.no_rescaffold:
-        return binned
-    joined = scaffold_in_bins(sample.measure(binned), sample.kmers, sample.settings.scaffolds, sample.workers)
-    return sample.open_linear(break_misjoins(sample.finish(joined), sample.workers, sample.kmers))
+        return assembly
+    assembly = scaffold_in_bins(sample.measure(assembly), sample.kmers, sample.settings.scaffolds, sample.workers)
+    assembly = sample.finish(assembly)
+    assembly = sample.measure(break_misjoins(assembly, sample.workers, sample.kmers))
+    return sample.open_linear(assembly)

@@ -80,7 +80,13 @@ def _plan_assembly(settings: Settings, stages: Stages, others: Stores, workers: 
         searched = stages.markers(scaffolds)
         result = stages.step(
             "bins",
-            lambda sample: pipeline.make_genomes(sample, scaffolds.take(), searched.value.markers, others.reads),
+            lambda sample: pipeline.make_genomes(
+                sample,
+                pipeline.join_within_bins(
+                    sample, pipeline.make_bins(sample, scaffolds.take(), searched.value.markers, others.reads)
+                ),
+                others.reads,
+            ),
             [scaffolds, searched, *others],
             (settings.binning, settings.min_contig_length, settings.depth_sources),
         )
@@ -88,7 +94,7 @@ def _plan_assembly(settings: Settings, stages: Stages, others: Stores, workers: 
     else:
         result = stages.step(
             "mixtures",
-            lambda sample: sample.flag_mixtures(drop_short(scaffolds.value, settings.min_contig_length)),
+            lambda sample: sample.flag_mixtures(drop_short(scaffolds.take(), settings.min_contig_length)),
             [scaffolds],
             settings.min_contig_length,
         )

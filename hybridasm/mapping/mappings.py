@@ -64,7 +64,9 @@ class Mappings:
         return cls(contigs.lengths, circular, Lift.none(contigs.lengths), [], long)
 
     def after(self, edit: Lift) -> "Mappings":
-        return replace(self, lift=self.lift.then(edit))
+        """The summary is of no more use once the edit has moved a base."""
+        lift = self.lift.then(edit)
+        return replace(self, lift=lift, summary=self.summary if all(map(np.array_equal, lift, self.lift)) else None)
 
     def fit(self, contigs: Sequences, circular: NDArray[np.bool_]) -> bool:
         """Whether these are the contigs that the reads were mapped to."""
