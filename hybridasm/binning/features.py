@@ -61,7 +61,8 @@ class Features(NamedTuple):
         return self._replace(size=self.size[rows], composition=self.composition[rows], depth=self.depth[rows])
 
     def followed_by(self, other: "Features") -> "Features":
-        size, composition, depth = (np.concatenate([self[column], other[column]]) for column in range(3))
+        size = np.append(self.size, other.size)
+        composition, depth = np.vstack([self.composition, other.composition]), np.vstack([self.depth, other.depth])
         return self._replace(size=size, composition=composition, depth=depth)
 
     def pooled(self, groups: NDArray[np.int64], count: int) -> "Features":
