@@ -31,7 +31,7 @@ WORKING_SHARE = 0.1
 """Of the limit: the mapped pages that may stay however full the rest is. Without any, reading them would crawl."""
 HOLES_SHARE = 0.1
 """Of the most that was ever in use. A heap grows further if its holes are too small to use, so they go back."""
-SMALL_PROCESS = 500 << 20
+SMALL_PROCESS = 700 * 10**6
 """Bytes up to which holes stay, since pages that come back must be cleared."""
 LOOK_SECONDS = 0.1
 COPY_BYTES = 1 << 22
