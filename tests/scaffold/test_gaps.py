@@ -266,3 +266,9 @@ def test_a_shallow_genome_takes_no_long_route_through_a_deep_one(tmp_path, depth
     gaps = gaps_in(assembly_of(text[:1000], text[-1000:]), (0, 3, width))[1]._replace(depth=np.full(2, depth))
     reads = packed(words(text, 100)[::50])
     assert len(route_gaps(gaps, np.arange(1), graph_index, reads, 0 * reads.lengths).gap) == filled
+
+
+def test_a_long_read_contig_that_the_short_ones_keep_is_dropped():
+    left, shared, right = (bases(size, seed) for seed, size in enumerate((5000, 4000, 5000)))
+    joined = merge_contigs(assembly_of(bases(800, 3) + shared), assembly_of(left + shared + right), WORKERS)
+    assert unpacked(joined.sequences) == [left + shared + right]
