@@ -1,5 +1,6 @@
 """The variable sites of the short reads' contigs, and the allele that each fragment has at those that it covers."""
 
+from collections.abc import Iterator
 from typing import NamedTuple
 
 import numpy as np
@@ -105,19 +106,8 @@ def call_alleles(
 ) -> Calls:
     """All reads must be mapped."""
     assert assembly.mappings
-    contigs, mappings = assembly.sequences, assembly.mappings
-    variable = np.bincount(sites.contig, minlength=len(assembly)) > 0
-    tasks = [
-        (part, mappings.short[part.library].of_reads(part.first, part.end)) for part in fragments_of([short], BATCH)
-    ]
-    found = list(workers.map(_of_pairs, tasks, contigs, variable, sites))
-    clipped = np.empty(0, np.int64)
-    if long and (rows := mappings.long):
-        clipped = rows.read[rows.clipped_left | rows.clipped_right] + len(short)
-        rows = rows.where(variable[rows.contig] & ~rows.ambiguous)
-        parts = map(rows.where, split_rows(np.arange(len(rows.read)), long.lengths[rows.read], BATCH))
-        found += workers.map(_of_long_reads, parts, contigs, sites, long, len(short))
-    fragment, origin, counts, alleles = memory.join(found)
+    contigs, rows = assembly.sequences, assembly.mappings.long
+    fragment, origin, counts, alleles = memory.join(_called_batches(assembly, sites, short, long, workers))
     firsts = np.flatnonzero(starts_of_runs(fragment))
     offsets, trusted = np.append((np.cumsum(counts) - counts)[firsts], len(alleles)), np.zeros(len(firsts), bool)
     trusted[distinct_rows(origin[firsts], origin[np.append(firsts, len(fragment))[1:] - 1])[0]] = True
@@ -126,8 +116,22 @@ def call_alleles(
         outer = alleles[offsets[first:end]] >> 1, alleles[offsets[first + 1 : end + 1] - 1] >> 1
         reach = max((one.insert + CLIP * one.spread for one in library.distributions), default=np.inf)
         trusted[first:end] &= _least_distance(*outer, sites, contigs) <= reach
+    clipped = rows.read[rows.clipped_left | rows.clipped_right] + len(short) if rows else fragment[:0]
     unclipped = (fragment[firsts] >= len(short)) & ~np.isin(fragment[firsts], clipped)
     return Calls(fragment[firsts], offsets, alleles, trusted, unclipped)
+
+
+def _called_batches(
+    assembly: Assembly, sites: VariableSites, short: ReadStore, long: ReadStore | None, workers: Workers
+) -> Iterator[tuple[np.ndarray, ...]]:
+    assert assembly.mappings
+    libraries, variable = assembly.mappings.short, np.bincount(sites.contig, minlength=len(assembly)) > 0
+    tasks = [(part, libraries[part.library].of_reads(part.first, part.end)) for part in fragments_of([short], BATCH)]
+    yield from workers.map(_of_pairs, tasks, assembly.sequences, variable, sites)
+    if long and (rows := assembly.mappings.long):
+        rows = rows.where(variable[rows.contig] & ~rows.ambiguous)
+        parts = map(rows.where, split_rows(np.arange(len(rows.read)), long.lengths[rows.read], BATCH))
+        yield from workers.map(_of_long_reads, parts, assembly.sequences, sites, long, len(short))
 
 
 def _least_distance(one: np.ndarray, other: np.ndarray, sites: VariableSites, contigs: Sequences) -> NDArray[np.int64]:

@@ -9,6 +9,7 @@ import hybridasm
 from hybridasm.assembly import Assembly
 from hybridasm.mock.community import Community, MockLibrary, Replicon
 from hybridasm.mock.simulate import simulate
+from hybridasm.parts import split
 from hybridasm.sequence.bases import Sequences, decode
 from hybridasm.strains import separation
 from tests.threads import WORKERS
@@ -60,3 +61,18 @@ def test_another_species_keeps_its_copy_of_an_element_that_the_strains_have():
     contigs, strains = (Sequences.of(one) for one in ([ANCESTOR[5000:], other], [own.codes for own in STRAINS]))
     merged = separation.with_strains(Assembly.of(contigs), Assembly.of(strains), WORKERS)
     assert merged.sequences.lengths.tolist() == [94_000, 92_000, 95_000]
+
+
+def test_threads_and_parts_leave_the_strains_as_they_are(tmp_path, monkeypatch):
+    monkeypatch.setattr(separation, "MIN_PHASED", 50_000)
+    others = [Replicon(f"b{number}|1|0", styled_genome(60_000, number), 15) for number in (2, 3)]
+    reads = simulate(Community([*STRAINS, *others], LIBRARIES), tmp_path, ["pe", "ont"]).reads
+    monkeypatch.setattr(split, "WITH_SHORT_READS", (1, 1))
+    monkeypatch.setattr(split, "PART_SEQUENCE", 200_000)
+    monkeypatch.setattr(split, "PART_READS", 6_000_000)
+    one, two = (
+        hybridasm.assemble(tmp_path / str(count), **reads, threads=count, min_bin_size=50_000) for count in (1, 2)
+    )
+    assert "split into" in (one.folder / "hybridasm.log").read_text()
+    assert one.fasta.read_bytes() == two.fasta.read_bytes()
+    assert min(max(held(strain, contig) for contig in contigs_of(one)[:2]) for strain in STRAINS) > 0.99
