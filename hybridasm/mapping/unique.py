@@ -19,9 +19,11 @@ HIGHEST = 3.0
 
 def outside_repeats(libraries: list[LibraryLinks], coverage: Coverage) -> list[LibraryLinks]:
     """Without the end mappings that lie in a stretch far deeper than its contig."""
-    (wide, sharp), kept = _deep_tiles(coverage, max(library.read_length for library in libraries)), []
+    deep, kept = _deep_tiles(coverage, max(library.read_length for library in libraries)), []
+    # A long read's anchor must not add up from single tiles that chance has left shallow.
+    widened = deep | np.roll(deep, 1) | np.roll(deep, -1)
     for library in libraries:
-        ends_mapped, ordinary = library.ends_mapped, offsets_of(~(wide if library.is_long else sharp))
+        ends_mapped, ordinary = library.ends_mapped, offsets_of(~(widened if library.is_long else deep))
         bounds = np.array([ends_mapped.start, ends_mapped.end - 1]) - ends_mapped.shift
         lengths = coverage.lengths[ends_mapped.oriented >> 1]
         bounds = np.where(ends_mapped.oriented & 1, lengths - 1 - bounds[::-1], bounds).clip(0, lengths - 1)
@@ -31,8 +33,8 @@ def outside_repeats(libraries: list[LibraryLinks], coverage: Coverage) -> list[L
     return kept
 
 
-def _deep_tiles(coverage: Coverage, read_length: int) -> tuple[NDArray[np.bool_], NDArray[np.bool_]]:
-    """Those in deep windows; and those of them that are deep themselves, since a short read may lie just beside."""
+def _deep_tiles(coverage: Coverage, read_length: int) -> NDArray[np.bool_]:
+    """Those in deep windows that are deep themselves. A window reaches into the unique sequence beside a repeat."""
     owners, tiles = owners_of(coverage.offsets), np.arange(len(coverage.bases))
     highest = (HIGHEST * TILE * coverage.depth).astype(np.int64)
     coverage = coverage._replace(bases=np.minimum(coverage.bases, highest[owners]))
@@ -42,4 +44,4 @@ def _deep_tiles(coverage: Coverage, read_length: int) -> tuple[NDArray[np.bool_]
     window = TILE * (high - low)
     error = np.sqrt(usual * 2 * read_length / (window + read_length))  # The two reads of a pair come together.
     wide = totals[high] - totals[low] > window * np.maximum(REPEAT_DEPTH * usual, usual + MIN_EXCESS * error)
-    return wide, wide & (coverage.bases > DEEP_TILE * usual * coverage.widths)
+    return wide & (coverage.bases > DEEP_TILE * usual * coverage.widths)

@@ -39,7 +39,7 @@ MIN_BESIDE_LONE_READ = 1500
 """Bases of the two contigs that one long read may join by itself. A shorter one may be an insertion sequence. A chimera
 does no harm unless both its parts end in gaps, and the species test passes them."""
 MAX_LONE_DRIFT = MAX_ERROR_RATE / 2
-"""That of the long reads. A noisier read is no filling by itself."""
+"""That of the long reads. A noisier read makes the join, but its bases are no filling by themselves."""
 
 log = logging.getLogger("hybridasm")
 
@@ -118,11 +118,13 @@ def join_contigs(
     closure = close_gaps(gaps, joins, summary.libraries, graph_index, workers)
     confirmed = joins.support[gaps.left] >= settings.min_link_support
     confirmed[closure.by_short_reads] = True
-    if parameters[-1].lone_reads and all(library.drift <= MAX_LONE_DRIFT for library in libraries):
-        confirmed[closure.fills.gap] |= _shorter_side(gaps, lengths)[closure.fills.gap] >= MIN_BESIDE_LONE_READ
+    lone = closure.fills.gap[~confirmed[closure.fills.gap]] if parameters[-1].lone_reads else np.empty(0, np.int64)
+    confirmed[lone] = _shorter_side(gaps, lengths)[lone] >= MIN_BESIDE_LONE_READ
     unbroken = Layout.of(filled_only(joins, gaps, closure.fills), lengths)
     vague = _is_vague(gaps, joins, unbroken.lengths[unbroken.oriented[::2] >> 1])
     confirmed[np.setdiff1d(np.flatnonzero(vague), closure.fills.gap)] = False
+    if any(library.drift > MAX_LONE_DRIFT for library in libraries):
+        closure = closure._replace(fills=closure.fills.take(np.flatnonzero(~np.isin(closure.fills.gap, lone))))
     fills = leave_open(gaps, closure.fills)
     fills = fills.take(np.flatnonzero(confirmed[fills.gap]))
     if len(fills.gap):
