@@ -9,6 +9,8 @@ from hybridasm.mapping.links import LibraryLinks
 
 SMOOTHING = 5
 """Tiles on each side over which depth is averaged."""
+MIN_ANCHOR = 3
+"""Tiles outside repeats that a read needs, or half of its own."""
 MIN_EXCESS = 4.0
 """Standard errors by which a repeat is deeper than its contig. At low coverage, chance alone often gives the ratio."""
 DEEP_TILE = 1.3
@@ -28,7 +30,7 @@ def outside_repeats(libraries: list[LibraryLinks], coverage: Coverage) -> list[L
         lengths = coverage.lengths[ends_mapped.oriented >> 1]
         bounds = np.where(ends_mapped.oriented & 1, lengths - 1 - bounds[::-1], bounds).clip(0, lengths - 1)
         first, last = coverage.offsets[ends_mapped.oriented >> 1] + bounds // TILE
-        needed = np.minimum(SMOOTHING, (last - first + 2) // 2)
+        needed = np.minimum(MIN_ANCHOR, (last - first + 2) // 2)
         kept.append(library._replace(ends_mapped=ends_mapped.where(ordinary[last + 1] - ordinary[first] >= needed)))
     return kept
 
