@@ -76,7 +76,7 @@ def is_one_of_several(block: PhaseBlock, blocks: list[PhaseBlock], sites: Variab
     depths = np.sort(block.depths)
 
     def goes_on_in(other: PhaseBlock) -> bool:
-        if len(other.depths) != len(depths) or np.abs(np.log(other.depths.sum() / depths.sum())) > np.log(DISTINCT):
+        if len(other.depths) != len(depths) or not np.allclose(np.sort(other.depths), depths, rtol=DISTINCT - 1):
             return False
         same_contig = np.isin(sites.contig[other.sites], sites.contig[block.sites]).any()
         return bool(same_contig or len(np.intersect1d(block.fragments, other.fragments, assume_unique=True)))

@@ -68,6 +68,8 @@ def test_only_coverage_phases_across_a_stretch_that_no_fragment_spans(depths, bl
     found = list(phase_blocks(sites, calls, 50_000))
     assert len(found) == blocks
     assert is_one_of_several(found[0], found, sites) == (blocks > 1)
+    another_species = found[-1]._replace(depths=np.array([34.0, 6.0]))
+    assert not is_one_of_several(found[0], [found[0], another_species], sites)
     assert min(purity(block, strain) for block in found) > 0.96
 
 
