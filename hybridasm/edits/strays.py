@@ -14,7 +14,7 @@ from numpy.typing import NDArray
 from hybridasm.arrays.ordering import order_by, starts_of_runs
 from hybridasm.assembly import Assembly
 from hybridasm.edits.clipping import CLIPPED_SHARE, SCATTER, Breaks, places_of
-from hybridasm.mapping.inserts import CLIP, InsertDistribution
+from hybridasm.mapping.inserts import CLIP, commonest
 from hybridasm.mapping.links import LibraryLinks
 from hybridasm.mapping.short_reads import ShortMappings, read_batches
 from hybridasm.mapping.span_tracks import CELL, ShortSpanTracks
@@ -39,7 +39,7 @@ def stray_breaks(assembly: Assembly, workers: Workers) -> Breaks:
     places, against = places_of(tracks, cells), np.zeros(len(cells), np.int64)
     for library, rows in zip(assembly.summary.libraries, assembly.mappings.short, strict=False):
         if library.distributions:
-            insert = int(_main(library).insert)
+            insert = int(commonest(library.distributions).insert)
             own = np.flatnonzero(_from_both_sides(sides[:, cells], places, insert, tracks) >= MIN_STRAYS)
             if len(own):
                 against[own] += _outvoting(cells[own], library, rows, tracks, workers)
@@ -47,10 +47,6 @@ def stray_breaks(assembly: Assembly, workers: Workers) -> Breaks:
     run = np.cumsum(np.diff(places, prepend=places[:1]) > SCATTER)
     weakest = order_by(run, np.cumsum(tracks.pairs, dtype=np.int32)[cells])[starts_of_runs(run)]
     return Breaks(places, places + CELL, against, 0 * against).where(weakest)
-
-
-def _main(library: LibraryLinks) -> InsertDistribution:
-    return max(library.distributions, key=lambda distribution: distribution.share)
 
 
 def _from_both_sides(strays: np.ndarray, places: NDArray[np.int64], insert: int, tracks: ShortSpanTracks) -> np.ndarray:
@@ -64,7 +60,7 @@ def _outvoting(
     cells: NDArray[np.int64], library: LibraryLinks, rows: ShortMappings, tracks: ShortSpanTracks, workers: Workers
 ) -> NDArray[np.int64]:
     """The strays across the window around each cell, or 0 if they are too few."""
-    insert, places = int(_main(library).insert), places_of(tracks, cells)
+    insert, places = int(commonest(library.distributions).insert), places_of(tracks, cells)
     near = np.zeros(tracks.offsets[-1] * CELL // insert + 3, bool)
     near[(cells * CELL // insert)[:, None] + np.arange(3)] = True
     batches = read_batches(library.store, library.file)
@@ -84,7 +80,7 @@ def _fragments(
 ) -> NDArray[np.int64]:
     """Rows of kind, start and end. Kind 0 is a proper pair; 1 and 2 are where one would lie that starts or ends with
     a stray read. `near` marks the stretches of an insert's length that are wanted, from the one before the first."""
-    rows, main = mappings.of_reads(*batch), _main(library)
+    rows, main = mappings.of_reads(*batch), commonest(library.distributions)
     rows, insert = rows.where(rows.best), int(main.insert)
     contig, start, end = rows.stretches(tracks.lengths)
     wanted = near[(tracks.offsets[contig] * CELL + start) // insert + 1]

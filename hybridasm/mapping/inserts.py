@@ -47,8 +47,17 @@ class InsertDistribution(NamedTuple):
     def orientation(self) -> str:
         return "inward" if self.span > 0 else "outward"
 
+    @property
+    def longest(self) -> float:
+        """The longest insert that is still of this population."""
+        return self.insert + CLIP * self.spread
+
     def __str__(self) -> str:
         return f"{self.share:.0%} {self.orientation} at {self.insert:,.0f} ± {self.spread:,.0f}"
+
+
+def commonest(distributions: list[InsertDistribution]) -> InsertDistribution:
+    return max(distributions, key=lambda distribution: distribution.share)
 
 
 def measure_inserts(

@@ -8,7 +8,7 @@ from numpy.typing import NDArray
 from hybridasm.arrays.indexing import add_at
 from hybridasm.arrays.ordering import distinct_rows
 from hybridasm.arrays.ragged import offsets_of, owners_of, ranges, split_rows
-from hybridasm.mapping.inserts import CLIP, MAX_SHARED, InsertDistribution
+from hybridasm.mapping.inserts import CLIP, MAX_SHARED, InsertDistribution, commonest
 from hybridasm.mapping.long_reads import LongMappings
 from hybridasm.mapping.short_reads import ShortMappings, stretch_of
 from hybridasm.reads.store import ReadStore, StoredFile
@@ -96,9 +96,9 @@ class ShortSpanTracks(NamedTuple):
         clipped, count = _add_reads(tracks, rows, store.offsets, clips, around)
         self.clips.append(clips[:clipped].copy())
         if distributions:
-            main = max(distributions, key=lambda distribution: distribution.share)
+            main = commonest(distributions)
             spans = np.array([(one.span, CLIP * one.spread) for one in distributions], float)
-            inserts = _Inserts(spans, main.span > 0, int(main.insert), int(main.insert + CLIP * main.spread))
+            inserts = _Inserts(spans, main.span > 0, int(main.insert), int(main.longest))
             count += _add_pairs(tracks, rows, file.first, inserts, around[count:])
         contig, read = around[:count].T
         add_at(self.around, contig[distinct_rows(contig, (read - file.first) >> 1)[0]] if distributions else contig)

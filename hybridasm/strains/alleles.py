@@ -13,7 +13,6 @@ from hybridasm.arrays.sorting import first_above
 from hybridasm.assembly import Assembly
 from hybridasm.mapping.anchored import Blocks, align_laps, lay_laps
 from hybridasm.mapping.coverage import Coverage
-from hybridasm.mapping.inserts import CLIP
 from hybridasm.mapping.long_reads import LongMappings
 from hybridasm.mapping.short_reads import BATCH, ShortMappings
 from hybridasm.parts.landmarks import Fragments, fragments_of
@@ -114,7 +113,7 @@ def call_alleles(
     for library in assembly.summary.libraries[: len(short.files)]:
         first, end = np.searchsorted(fragment[firsts], [library.file.first, library.file.end])
         outer = alleles[offsets[first:end]] >> 1, alleles[offsets[first + 1 : end + 1] - 1] >> 1
-        reach = max((one.insert + CLIP * one.spread for one in library.distributions), default=np.inf)
+        reach = max((one.longest for one in library.distributions), default=np.inf)
         trusted[first:end] &= _least_distance(*outer, sites, contigs) <= reach
     clipped = rows.read[rows.clipped_left | rows.clipped_right] + len(short) if rows else fragment[:0]
     unclipped = (fragment[firsts] >= len(short)) & ~np.isin(fragment[firsts], clipped)

@@ -10,10 +10,9 @@ from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
-from scipy.ndimage import uniform_filter1d
 
 from hybridasm.arrays.hashing import GOLDEN
-from hybridasm.arrays.ordering import distinct, starts_of_runs
+from hybridasm.arrays.ordering import starts_of_runs
 from hybridasm.arrays.ragged import offsets_of, owners_at, ranges, uncovered
 from hybridasm.assembly import Assembly
 from hybridasm.mapping.coverage import TILE, Coverage
@@ -81,6 +80,8 @@ def deal_reads(
     workers: Workers,
 ) -> Iterator[StrainReads]:
     """All reads must be mapped."""
+    from scipy.ndimage import uniform_filter1d  # Slow to load, and most runs phase nothing.
+
     assert reads.short
     everyone = (1 << len(block.depths)) - 1
     called = calls.fragment[block.fragments]
@@ -138,7 +139,7 @@ def _own_tiles(tagged: _Placed, coverage: Coverage, sites: VariableSites, block:
     unphased = np.delete(sites.place, block.sites)
     ends = np.minimum(TILE * end, coverage.lengths[contig])
     plain = np.searchsorted(unphased, starts + ends) - np.searchsorted(unphased, starts + TILE * start) <= MAX_UNPHASED
-    enclosed = (start > 0) & (ends < coverage.lengths[contig]) | np.isin(contig, distinct(sites.contig[block.sites]))
+    enclosed = (start > 0) & (ends < coverage.lengths[contig]) | np.isin(contig, sites.contig[block.sites])
     filled = plain & enclosed & (TILE * (end - start) <= MAX_ISLAND)
     own[ranges((coverage.offsets[contig] + start)[filled], (end - start)[filled])] = True
     return own
