@@ -33,7 +33,7 @@ from numba.core.dispatcher import Dispatcher
 Value = TypeVar("Value")
 
 FORMAT = 1
-"""Raise it with any change in what `kernel_compiler` makes."""
+"""Raise it with any change in what `kernel_compiler` makes, or in the operators of `lanes`."""
 PATIENCE_SECONDS = 60
 """The longest wait for a kernel that another process is compiling. That process may have been suspended."""
 RETRY_SECONDS = 0.02

@@ -8,7 +8,6 @@ from numpy.typing import NDArray
 
 from hybridasm.arrays.ordering import order_by
 from hybridasm.arrays.ragged import offsets_of
-from hybridasm.arrays.sorting import sort_by
 from hybridasm.mdbg.tokens import count_minimizers
 from hybridasm.runtime import memory
 from hybridasm.runtime.intrinsics import prefetch
@@ -23,6 +22,7 @@ SEED_STEP = 4
 """Of the common minimizers, every fourth finds candidates enough."""
 RARE_READS = 8
 """A minimizer in no more reads than this is always looked up: it may be the only sign of an overlap."""
+_ROW = (1 << 31) - 1
 
 
 class InvertedIndex(NamedTuple):
@@ -70,56 +70,75 @@ def _fill_index(
 
 
 class OverlapCandidates(NamedTuple):
-    """A hash table of oriented reads, each with the first and last of the target's minimizers that it holds."""
+    """Oriented reads, each with the first and last of the target's minimizers that it holds."""
 
     reads: NDArray[np.int64]
-    first: NDArray[np.int64]
-    last: NDArray[np.int64]
+    first: NDArray[np.int32]
+    last: NDArray[np.int32]
     rank: NDArray[np.float64]
     """Lower for a read that shares more, and rarer, minimizers."""
+    slot: NDArray[np.int64]
+    """In the table. It decides between equal ranks."""
     order: NDArray[np.int64]
-    """The slots in use, best first."""
+    """The rows, best first."""
+    table: NDArray[np.int64]
+    """A hash table of each read, above 31 bits of its row; or -1."""
 
     @classmethod
     def sized(cls, longest: int) -> "OverlapCandidates":
-        slots = 1 << max(12, (8 * longest).bit_length())
-        reads, first, last = (np.full(slots, -1) for _ in range(3))
-        return cls(reads, first, last, np.zeros(slots), np.empty(slots // 2, np.int64))
+        rows = 1 << max(11, (4 * longest).bit_length())
+        (reads, slot, order), (first, last) = np.empty((3, rows), np.int64), np.empty((2, rows), np.int32)
+        return cls(reads, first, last, np.empty(rows), slot, order, np.full(2 * rows, -1))
 
 
 @kernel
 def find_candidates(tokens: NDArray[np.uint32], target: int, inverted: InvertedIndex, found: OverlapCandidates) -> int:
-    """Fill `found.order` and return its size. The caller frees the slots with `release`."""
-    count, mask = 0, len(found.reads) - 1
+    """Fill the rows and their order, and return their number."""
+    count, mask = 0, len(found.table) - 1
     for token in tokens:
         prefetch(inverted.offsets, token >> 1)
-    for token in tokens[::SEED_STEP]:
-        for at in range(inverted.offsets[token >> 1], inverted.offsets[(token >> 1) + 1], 16):
+    for index in range(len(tokens)):
+        first, end = _listed(tokens, index, inverted)
+        for at in range(first, end + 15 * (first < end), 16):
             prefetch(inverted.reads, at)
     for index in range(len(tokens)):
-        token = tokens[index]
-        listed = inverted.reads[inverted.offsets[token >> 1] : inverted.offsets[(token >> 1) + 1]]
-        if len(listed) > RARE_READS and index % SEED_STEP and index != len(tokens) - 1:
-            continue
-        weight = min(1.0, SEED_STEP / len(listed))
-        for carrier in listed:
-            other = np.int64(carrier ^ (token & 1))
+        first, end = _listed(tokens, index, inverted)
+        weight, strand = min(1.0, SEED_STEP / (end - first)), tokens[index] & 1
+        for carrier in inverted.reads[first:end]:
+            other = np.int64(carrier ^ strand)
             slot = (other * 0x9E3779B1 >> 12) & mask
-            while found.reads[slot] != other and found.reads[slot] >= 0:
+            entry = found.table[np.uint64(slot)]
+            while entry >> 31 != other and entry >= 0:
                 slot = (slot + 1) & mask
-            if found.reads[slot] < 0:
+                entry = found.table[np.uint64(slot)]
+            if entry < 0:
                 if other >> 1 == target or count == len(found.order):
                     continue
-                found.reads[slot], found.first[slot], found.rank[slot] = other, index, 0.0
-                found.order[count] = slot
+                entry = found.table[np.uint64(slot)] = other << 31 | count
+                found.reads[count], found.first[count], found.rank[count], found.slot[count] = other, index, 0.0, slot
                 count += 1
-            found.last[slot] = index
-            found.rank[slot] -= weight
-    sort_by(found.order[:count], found.rank)
+            found.last[np.uint64(entry & _ROW)] = index
+            found.rank[np.uint64(entry & _ROW)] -= weight
+    for slot in found.slot[:count]:
+        found.table[np.uint64(slot)] = -1
+    _order_by_rank(found, count)
     return count
 
 
 @kernel(inline=True)
-def release(found: OverlapCandidates, count: int) -> None:
-    for slot in found.order[:count]:
-        found.reads[slot] = -1
+def _listed(tokens: NDArray[np.uint32], index: int, inverted: InvertedIndex) -> tuple[int, int]:
+    """Where the index has the reads with one of the target's minimizers. The range is empty if that is no seed."""
+    minimizer = np.uint64(tokens[np.uint64(index)] >> 1)
+    first, end = inverted.offsets[minimizer], inverted.offsets[minimizer + np.uint64(1)]
+    is_seed = (end - first <= RARE_READS) | (index % SEED_STEP == 0) | (index == len(tokens) - 1)
+    return first, end if is_seed else first
+
+
+@kernel(inline=True)
+def _order_by_rank(found: OverlapCandidates, count: int) -> None:
+    """Counting the better ones with vector instructions beats sorting, whose branches cannot be predicted."""
+    for row in range(count):
+        rank, slot, better = found.rank[row], found.slot[row], 0
+        for other in range(count):
+            better += (found.rank[other] < rank) | (found.rank[other] == rank) & (found.slot[other] < slot)
+        found.order[np.uint64(better)] = row

@@ -1,12 +1,13 @@
 """Lines another read, the partner, up with the target by their shared minimizers."""
 
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
-from hybridasm.mdbg.correction.sites import CROWDED, Sites, add_site, find_own_sites, first_site
+from hybridasm.mdbg.correction.sites import CROWDED, Sites, add_site, first_site, look_up_own, own_sites
 from hybridasm.runtime.kernel import kernel
+from hybridasm.runtime.lanes import LANES, backwards, counting_from, lanes_at, put_chosen, put_lanes, signs
 from hybridasm.sequence.minimizers import Sketch
 
 DRIFT = 30
@@ -35,33 +36,40 @@ class Partner(NamedTuple):
     diagonal: NDArray[np.int32]
     """Position on the target less that on the partner."""
     score: NDArray[np.float64]
-    previous: NDArray[np.int64]
-    unplaced: NDArray[np.int64]
+    ceiling: NDArray[np.float64]
+    """The highest score up to each anchor, since the best one before it."""
+    previous: NDArray[np.int32]
+    unplaced: NDArray[np.int32]
     """Minimizers without a site."""
-    next_placed: NDArray[np.int64]
+    next_placed: NDArray[np.int32]
     """For each of those, the next that has one, or -1."""
 
     @classmethod
     def sized(cls, longest: int) -> "Partner":
-        room = MAX_COPIES * longest
-        places = (np.empty(size, np.int32) for size in (longest, longest, room, room, room))
-        lists = (np.empty(size, np.int64) for size in (room, longest, longest))
-        return cls(np.empty(longest, np.uint32), *places, np.empty(room), *lists)  # type: ignore[call-arg, arg-type]
+        own, room = longest + LANES, MAX_COPIES * longest + LANES
+        places = (np.zeros(size, np.int32) for size in (own, own, room, room, room))
+        lists = (np.empty(size, np.int32) for size in (room, own, own))
+        return cls(np.zeros(own, np.uint32), *places, *np.empty((2, room)), *lists)  # type: ignore[call-arg, arg-type]
 
 
-@kernel
+@kernel(inline=True)
 def load_partner(sketch: Sketch, oriented: int, length: int, partner: Partner) -> int:
     """Copy an oriented read of `length` bases into `partner` and return its number of minimizers."""
     first, end = sketch.offsets[oriented >> 1], sketch.offsets[(oriented >> 1) + 1]
-    tokens, positions = sketch.keys[first:end], sketch.positions[first:end]
-    if oriented & 1:
-        last = np.uint64(end - first - 1)
+    if first < LANES or end + LANES > len(sketch.keys):  # Whole vectors would reach beyond the sketch.
         for index in range(end - first):
-            mirror = last - np.uint64(index)
-            partner.token[index], partner.position[index] = tokens[mirror] ^ 1, length - 1 - positions[mirror]
+            at = end - 1 - index if oriented & 1 else first + index
+            partner.token[index] = sketch.keys[at] ^ oriented & 1
+            partner.position[index] = length - 1 - sketch.positions[at] if oriented & 1 else sketch.positions[at]
+    elif oriented & 1:
+        for index in range(0, end - first, LANES):
+            at = end - LANES - index
+            put_lanes(partner.token, index, backwards(lanes_at(sketch.keys, at)) ^ 1)
+            put_lanes(partner.position, index, (backwards(lanes_at(sketch.positions, at)) ^ -1) + length)
     else:
-        for index in range(end - first):
-            partner.token[index], partner.position[index] = tokens[index], positions[index]
+        for index in range(0, end - first, LANES):
+            put_lanes(partner.token, index, lanes_at(sketch.keys, first + index))
+            put_lanes(partner.position, index, lanes_at(sketch.positions, first + index))
     return end - first
 
 
@@ -75,8 +83,8 @@ def chain(sites: Sites, own: int, partner: Partner, size: int) -> tuple[int, int
     if anchors and _are_in_line(partner, anchors):
         return anchors, partner.anchor_index[0], partner.anchor_index[anchors - 1]
     best = _link_anchors(partner, anchors)
-    for unplaced in range(size):
-        partner.site[unplaced] = -1
+    for unplaced in range(0, size, LANES):
+        put_lanes(partner.site, unplaced, -1)
     count, first, last = 0, 0, partner.anchor_index[best] if best >= 0 else 0
     while best >= 0:
         anchor = np.uint64(best)
@@ -89,24 +97,35 @@ def chain(sites: Sites, own: int, partner: Partner, size: int) -> tuple[int, int
 @kernel
 def _list_anchors(sites: Sites, own: int, partner: Partner, size: int) -> int:
     """Give the minimizers their sites, and return the number of anchors. Most lie beyond the target's ends."""
-    find_own_sites(sites, partner.token[:size], partner.site)
-    low, high = np.int32(size), np.int32(-1)
-    for index in range(size):
-        is_hit = partner.site[index] != -1
-        low = min(low, np.int32(index) if is_hit else np.int32(size))
-        high = max(high, np.int32(index) if is_hit else np.int32(-1))
-    first, found, anchors = np.int64(low), partner.site[low : high + 1], np.uint64(0)
-    for at in range(len(found)):
-        site = found[at]
-        if site == CROWDED:
-            anchors = np.uint64(_list_copies(sites, own, partner, first + at, np.int64(anchors)))  # type: ignore[arg-type]
+    look_up_own(sites, partner.token, size, partner.site)
+    anchors = 0
+    for first in range(0, size, LANES):
+        index = counting_from(first)
+        found = own_sites(sites, partner.token, partner.site, first) | (index >= size)
+        put_lanes(partner.site, first, found)
+        if signs(found == CROWDED):
+            anchors = _list_singly(sites, own, partner, first, anchors)
         else:
-            partner.anchor_site[anchors], partner.anchor_index[anchors] = site, first + at
-            anchors += np.uint64(site >= 0)
-    for anchor in range(anchors):
-        on_target = np.int32(sites.position[np.uint32(partner.anchor_site[anchor])])
-        partner.diagonal[anchor] = on_target - partner.position[np.uint32(partner.anchor_index[anchor])]
-    return np.int64(anchors)  # type: ignore[return-value]
+            put_chosen(partner.anchor_site, anchors, found, ~signs(found))
+            anchors = put_chosen(partner.anchor_index, anchors, index, ~signs(found))
+    for first in range(0, anchors, 4):
+        for step in range(4):
+            anchor = np.uint64(min(first + step, anchors - 1))
+            on_target = np.int32(sites.position[np.uint32(partner.anchor_site[anchor])])
+            partner.diagonal[anchor] = on_target - partner.position[np.uint32(partner.anchor_index[anchor])]
+    return anchors
+
+
+@kernel
+def _list_singly(sites: Sites, own: int, partner: Partner, first: int, anchors: int) -> int:
+    for index in range(first, first + LANES):
+        site = partner.site[np.uint64(index)]
+        if site == CROWDED:
+            anchors = _list_copies(sites, own, partner, index, anchors)
+        else:
+            partner.anchor_site[np.uint64(anchors)], partner.anchor_index[np.uint64(anchors)] = site, index
+            anchors += site >= 0
+    return anchors
 
 
 @kernel
@@ -124,42 +143,48 @@ def _list_copies(sites: Sites, own: int, partner: Partner, index: int, anchors: 
 @kernel(inline=True)
 def _are_in_line(partner: Partner, anchors: int) -> bool:
     """Whether each anchor plainly follows the one before, so that all of them are the chain. They mostly are."""
-    in_line: Any = True
-    for earlier in range(anchors - 1):
-        anchor = np.uint64(earlier) + np.uint64(1)
-        along_target = np.int32(partner.anchor_site[anchor] - partner.anchor_site[earlier])
-        along_partner = np.int32(partner.anchor_index[anchor] - partner.anchor_index[earlier])
-        drift = np.int32(partner.diagonal[anchor] - partner.diagonal[earlier])
-        skipped = min(along_target, along_partner)
-        in_line &= (skipped > 0) & (skipped <= MAX_SKIPPED) & (drift <= DRIFT) & (drift >= -DRIFT)
-    return bool(in_line)
+    astray = 0
+    for first in range(1, anchors, LANES):
+        along_target = lanes_at(partner.anchor_site, first) - lanes_at(partner.anchor_site, first - 1)
+        along_partner = lanes_at(partner.anchor_index, first) - lanes_at(partner.anchor_index, first - 1)
+        drift = lanes_at(partner.diagonal, first) - lanes_at(partner.diagonal, first - 1)
+        skips = (along_target > MAX_SKIPPED) & (along_partner > MAX_SKIPPED)
+        faults = (along_target <= 0) | (along_partner <= 0) | skips | (drift > DRIFT) | (drift < -DRIFT)
+        astray |= signs(faults & (counting_from(first) < anchors))
+    return not astray
 
 
 @kernel
 def _link_anchors(partner: Partner, anchors: int) -> int:
     """Give each anchor its best predecessor, and return the last of the best chain, or -1."""
-    best, best_score = -1, 0.0
+    best, best_score, ceiling = -1, 0.0, 0.0
     for anchor in range(anchors):
-        site, index = partner.anchor_site[anchor], partner.anchor_index[anchor]
-        score, previous = 1.0, -1
-        for earlier in range(anchor - 1, max(-1, anchor - 1 - LOOK_BACK), -1):
-            at = np.uint64(earlier)
-            if not 0 < min(site - partner.anchor_site[at], index - partner.anchor_index[at]) <= MAX_SKIPPED:
-                continue
-            drift = abs(partner.diagonal[anchor] - partner.diagonal[at])
-            if drift > DRIFT:
-                if drift > DRIFT + DRIFT_SHARE * (partner.position[index] - partner.position[partner.anchor_index[at]]):
-                    continue
-                drift = DRIFT
-            extended = partner.score[at] + 1.0 - DRIFT_COST * drift
+        score, previous, earlier, earliest = 1.0, -1, anchor - 1, max(0, anchor - LOOK_BACK)
+        while earlier >= earliest:
+            extended = _extended(partner, np.uint64(earlier), np.uint64(anchor))
             if extended > score:
                 score, previous = extended, earlier
-            if earlier == best:
+            if extended and earlier == best:
                 break
-        partner.score[anchor], partner.previous[anchor] = score, previous
-        if score > best_score:
-            best, best_score = anchor, score
+            earlier -= 1
+            if earlier > best and partner.ceiling[np.uint64(earlier)] + 1.0 <= score:
+                earlier = best
+        best, best_score = (anchor, score) if score > best_score else (best, best_score)
+        ceiling = 0.0 if best == anchor else max(ceiling, score)
+        partner.score[anchor], partner.previous[anchor], partner.ceiling[anchor] = score, previous, ceiling
     return best
+
+
+@kernel(inline=True)
+def _extended(partner: Partner, earlier: np.uint64, anchor: np.uint64) -> float:
+    """The score of the anchor after that predecessor, or 0 if it cannot follow it."""
+    index, before = partner.anchor_index[anchor], partner.anchor_index[earlier]
+    if not 0 < min(partner.anchor_site[anchor] - partner.anchor_site[earlier], index - before) <= MAX_SKIPPED:
+        return 0.0
+    drift = abs(partner.diagonal[anchor] - partner.diagonal[earlier])
+    if drift > DRIFT and drift > DRIFT + DRIFT_SHARE * (partner.position[index] - partner.position[before]):
+        return 0.0
+    return partner.score[earlier] + 1.0 - DRIFT_COST * min(drift, DRIFT)
 
 
 @kernel
@@ -183,10 +208,10 @@ def place_unanchored(sites: Sites, partner: Partner, first: int, end: int) -> No
 
 @kernel(inline=True)
 def _list_unplaced(partner: Partner, first: int, end: int) -> int:
-    count, placed = 0, partner.site[first:end]
-    for at in range(len(placed)):
-        partner.unplaced[np.uint64(count)] = first + at
-        count += placed[at] < 0
+    count = 0
+    for at in range(first, end, LANES):
+        index = counting_from(at)
+        count = put_chosen(partner.unplaced, count, index, signs(lanes_at(partner.site, at) & (index < end)))
     right, after = -1, end
     for at in range(count - 1, -1, -1):
         index = partner.unplaced[np.uint64(at)]

@@ -8,13 +8,7 @@ from numpy.typing import NDArray
 from hybridasm.arrays.indexing import add_at
 from hybridasm.arrays.ordering import order_by
 from hybridasm.arrays.ragged import copy_ranges, offsets_of, owners_of, split_rows
-from hybridasm.mdbg.correction.candidates import (
-    InvertedIndex,
-    OverlapCandidates,
-    find_candidates,
-    invert_index,
-    release,
-)
+from hybridasm.mdbg.correction.candidates import InvertedIndex, OverlapCandidates, find_candidates, invert_index
 from hybridasm.mdbg.correction.chains import Partner
 from hybridasm.mdbg.correction.chimeras import mark_breaks
 from hybridasm.mdbg.correction.pile import EDGE, MIN_ANCHORS, OverlapPile, TokenReads, gather, start_pile
@@ -158,7 +152,6 @@ def _correct(
         own = start_pile(reads, target, sites, pile)
         count = find_candidates(tokens, target, inverted, candidates)
         members = gather(reads, candidates, count, sites, partner, pile)
-        release(candidates, count)
         mark_breaks(reads, target, sites, partner, pile, breaks)
         columns = vote(sites, pile, members, tally)
         if columns <= SITES_PER_MINIMIZER * own:

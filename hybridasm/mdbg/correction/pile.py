@@ -11,6 +11,7 @@ from hybridasm.mdbg.correction.chains import Partner, chain, load_partner, place
 from hybridasm.mdbg.correction.sites import Sites, add_own_site
 from hybridasm.runtime.intrinsics import prefetch
 from hybridasm.runtime.kernel import kernel
+from hybridasm.runtime.lanes import LANES, counting_from, lanes_at, put_chosen, put_lanes, signs
 from hybridasm.sequence.minimizers import Sketch
 
 PILE_DEPTH = 32
@@ -59,8 +60,8 @@ class OverlapPile(NamedTuple):
     def sized(cls, longest: int) -> "OverlapPile":
         members = 8 * PILE_DEPTH + longest
         start, end, survival = (np.empty(members) for _ in range(3))
-        held = np.empty(4 * PILE_DEPTH * (longest + 16), np.int32)
-        depth, spanning, parting = (np.empty(longest, np.int32) for _ in range(3))
+        held = np.empty(4 * PILE_DEPTH * (longest + 16) + LANES, np.int32)
+        depth, spanning, parting = (np.zeros(longest + LANES, np.int32) for _ in range(3))
         return cls(start, end, survival, held, np.zeros(members + 1, np.int64), depth, spanning, parting)
 
 
@@ -85,17 +86,17 @@ def gather(
 ) -> int:
     """Add candidates, best first, wherever the pile is still shallow. Returns the number of members."""
     own, members, copies = pile.offsets[1], 1, 0
-    for slot in found.order[:count]:
-        read = found.reads[slot] >> 1
+    for oriented in found.reads[:count]:
+        read = oriented >> 1
         prefetch(reads.sketch.offsets, read)
         prefetch(reads.starts, read)
         prefetch(reads.lengths, read)
         prefetch(reads.survival, read)
     for rank in range(count):
-        slot = found.order[rank]
+        slot = np.uint64(found.order[rank])
         if members == len(pile.start) or not _is_shallow(pile, found.first[slot], found.last[slot]):
             continue
-        read = found.reads[slot] >> 1
+        read = np.uint64(found.reads[slot] >> 1)
         _prefetch_read(reads.sketch, found.reads[found.order[min(rank + 1, count - 1)]] >> 1)
         size = load_partner(reads.sketch, found.reads[slot], reads.lengths[read], partner)
         anchors, first, last = chain(sites, own, partner, size)
@@ -118,9 +119,9 @@ def gather(
         is_copy = agrees and max(abs(start - pile.start[0]), abs(end - pile.end[0])) <= SAME_END
         copies += is_copy
         if not is_copy or copies >= MAX_READS:
-            _raise(pile.spanning[first_site:last_site])
+            _raise(pile.spanning, first_site, last_site)
         if agrees:
-            _raise(pile.depth[first_site : last_site + 1])
+            _raise(pile.depth, first_site, last_site + 1)
         long_chain = sites.position[last_site] - sites.position[first_site] >= MOBILE_ELEMENT
         if parts_before and not parts_after and (long_chain or end >= pile.end[0]):
             pile.parting[max(0, first_site - 1)] += 1
@@ -141,19 +142,22 @@ def _prefetch_read(sketch: Sketch, read: int) -> None:
 
 
 @kernel(inline=True)
-def _raise(counts: NDArray[np.int32]) -> None:
-    for at in range(len(counts)):
-        counts[at] += 1
+def _raise(counts: NDArray[np.int32], first: int, end: int) -> None:
+    for at in range(first & -LANES, end, LANES):
+        index = counting_from(at)
+        put_lanes(counts, at, lanes_at(counts, at) - ((index >= first) & (index < end)))
 
 
 @kernel(inline=True)
 def _is_shallow(pile: OverlapPile, first: int, last: int) -> bool:
     """Whether the pile wants reads in this stretch. The target's very ends are never as deep as the rest."""
     margin = min(MIN_ANCHORS, pile.offsets[1] // 4)
-    depth, shallow = pile.depth[max(first, margin) : min(last + 1, pile.offsets[1] - margin)], False
-    for at in range(len(depth)):
-        shallow |= depth[at] < PILE_DEPTH
-    return shallow
+    first, end = max(first, margin), min(last + 1, pile.offsets[1] - margin)
+    for at in range(first & -LANES, end, LANES):
+        index = counting_from(at)
+        if signs((lanes_at(pile.depth, at) < PILE_DEPTH) & (index >= first) & (index < end)):
+            return True
+    return False
 
 
 @kernel(inline=True)
@@ -166,15 +170,13 @@ def _admit(sites: Sites, partner: Partner, size: int, first: int, last: int, pil
     while last + 1 < size and partner.position[last + 1] < latest:
         last += 1
     filled = pile.offsets[member]
-    if filled + last + 1 - first > len(pile.held):
+    if filled + last + 1 - first > len(pile.held) - LANES:
         return False
     place_unanchored(sites, partner, first, last + 1)
-    placed = partner.site[first : last + 1]
-    for at in range(len(placed)):
-        site = placed[at]
-        if site >= 0:
-            sites.holders[np.uint64(site)] += 1
-            pile.held[np.uint64(filled)] = site
-            filled += 1
+    for at in range(first, last + 1, LANES):
+        placed = lanes_at(partner.site, at)
+        filled = put_chosen(pile.held, filled, placed, ~signs(placed | (counting_from(at) > last)))
+    for site in pile.held[pile.offsets[member] : filled]:
+        sites.holders[np.uint32(site)] += 1
     pile.offsets[member + 1] = filled
     return True

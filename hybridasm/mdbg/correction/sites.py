@@ -1,11 +1,12 @@
 """The places along one read, the target, at which it or a read that overlaps it has a minimizer."""
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
 from hybridasm.runtime.kernel import kernel
+from hybridasm.runtime.lanes import lanes_at
 
 SITES_PER_MINIMIZER = 12
 """Room for the target's own minimizers, those it missed, and the errors that other reads repeat."""
@@ -64,17 +65,23 @@ def add_own_site(sites: Sites, token: int, position: int) -> None:
     sites.sole[token & low] = low if sites.sole[token & low] else token & ~low | site + 1
 
 
-@kernel
-def find_own_sites(sites: Sites, tokens: NDArray[np.uint32], found: NDArray[np.int32]) -> None:
-    """For each token its site among the target's own, or -1, or CROWDED. Errors would defeat any branch."""
+@kernel(inline=True)
+def look_up_own(sites: Sites, tokens: NDArray[np.uint32], size: int, entries: NDArray[np.int32]) -> None:
+    """For `own_sites`, with up to three more than were asked for."""
     low = np.uint32(len(sites.sole) - 1)
-    for at in range(len(tokens)):  # On its own, so that the rest compiles to vector instructions.
-        found[at] = sites.sole[tokens[at] & low]
-    for at in range(len(tokens)):
-        entry = np.uint32(found[at])
-        rest = np.uint32(entry ^ np.uint32(tokens[at] & ~low))
-        site = np.int32(rest - 1) if rest <= low else np.int32(-1)
-        found[at] = np.int32(CROWDED) if entry == low else site
+    for first in range(0, size, 4):
+        for step in range(4):
+            at = np.uint64(first + step)
+            entries[at] = sites.sole[tokens[at] & low]
+
+
+@kernel(inline=True)
+def own_sites(sites: Sites, tokens: NDArray[np.uint32], entries: NDArray[np.int32], at: int) -> Any:
+    """For the lanes of tokens from `at` on: the site of each among the target's own, or -1, or CROWDED."""
+    low, entry = len(sites.sole) - 1, lanes_at(entries, at)
+    rest = entry ^ lanes_at(tokens, at) & ~low
+    crowded = entry == low
+    return (rest - 1 | ((rest & ~low) != 0) | crowded) + crowded
 
 
 @kernel(inline=True)
