@@ -3,7 +3,7 @@
     reads -> clusters -> parts -+-> scaffolds -+-> binning -+-> scaffolds in bins -+-> bins -> 16S -> check
                                 +-> scaffolds -+            +-> scaffolds in bins -+
 
-Each part has checkpoints of its own, and goes to a cluster whole.
+Each part has checkpoints of its own, and goes whole to a helper process or a cluster.
 """
 
 import logging
@@ -35,21 +35,28 @@ from hybridasm.kmers.read_paths import GraphIndex
 from hybridasm.kmers.unitigs import Unitigs
 from hybridasm.mapping.depths import Depths
 from hybridasm.mapping.read_counts import ReadCounts
+from hybridasm.parts import split as limits
 from hybridasm.parts.split import Partition, open_part, split_store
 from hybridasm.reads.store import ReadStore
 from hybridasm.report.names import Named
 from hybridasm.report.outputs import assembly_of, output_writers
+from hybridasm.runtime import memory
 from hybridasm.runtime.checkpoints import AnyStage, Checkpoints, Stage
+from hybridasm.runtime.helpers import side_by_side
 from hybridasm.runtime.log import in_file_only
 from hybridasm.runtime.output_folder import Writer
 from hybridasm.runtime.process import return_freed_memory
 from hybridasm.runtime.progress import Estimate
-from hybridasm.runtime.workers import Workers
+from hybridasm.runtime.resources import resident_bytes
+from hybridasm.runtime.workers import Workers, slices
 from hybridasm.sample import Sample
 from hybridasm.settings import Settings
 from hybridasm.stages import Plan, ResultStage, Stages, Stores
 
 Value = TypeVar("Value")
+
+OUTSIZE = 2
+"""Times the reads that a part should have. One very deep genome makes such a part."""
 
 log = logging.getLogger("hybridasm")
 
@@ -256,12 +263,42 @@ def _work_through(
     waiting = [job for job in jobs if not last_of(_Part(job, workers)).is_saved]
     estimate, resumed = Estimate(len(waiting)), len(jobs) - len(waiting)
     log.info("%s %d parts%s", doing, len(jobs), f", of which {resumed} are already done" if resumed else "")
-    if workers.cluster:
-        done = workers.spread(_work_elsewhere, waiting, work)
-    else:
-        done = map(partial(_work_here, work=work, workers=workers), waiting)
+    done = workers.spread(_work_elsewhere, waiting, work) if workers.cluster else _work_locally(waiting, work, workers)
     for number, _ in enumerate(done, 1):
         log.info("%s: part %d of %d is done%s", doing, resumed + number, len(jobs), estimate.after(number))
+
+
+def _work_locally(jobs: list[_Job], work: Callable[[_Part], None], workers: Workers) -> Iterator[None]:
+    """Side by side, since a part has many small steps that threads cannot share. An outsize part gets all threads."""
+    here, ordinary, bases = partial(_work_here, work=work, workers=workers), [], 0
+    for job in jobs:
+        stores = [open_part(path, job.number) if path else None for path in job.folders[:2]]
+        own = sum(int(store.offsets[-1]) for store in stores if store)
+        if own > OUTSIZE * limits.part_limits(stores[0])[1]:
+            yield here(job)
+        else:
+            ordinary.append(job)
+            bases += own
+    return_freed_memory()
+    room = memory.limit() - resident_bytes()
+    needed = limits.PART_BYTES_WITH_SHORT_READS if jobs and jobs[0].folders[0] else limits.PART_BYTES
+    processes = int(min(workers.threads, len(ordinary), room / needed, bases / limits.PROCESS_READS))
+    if processes < 2:
+        yield from map(here, ordinary)
+        return
+    log.debug("Working on %d parts at a time", processes)
+    waves = [ordinary[wave] for wave in slices(len(ordinary), processes)]
+    tasks = [
+        partial(_work_in_helper, job, work, workers.threads // len(wave), int(room / processes))
+        for wave in waves
+        for job in wave
+    ]
+    yield from side_by_side(tasks, processes)
+
+
+def _work_in_helper(job: _Job, work: Callable[[_Part], None], threads: int, room: int) -> None:
+    with memory.limited(room, job.checkpoints.bulk), Workers(threads) as workers:
+        _work_here(job, work, workers)
 
 
 def _work_here(job: _Job, work: Callable[[_Part], None], workers: Workers) -> None:

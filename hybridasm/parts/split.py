@@ -32,6 +32,10 @@ PART_READS = 600_000_000
 """Bases of the reads in a part, unless one cluster has more. A smaller sample is never split."""
 WITH_SHORT_READS = 2, 5
 """Times as much of each. Short reads tie a genome together less firmly, so it is more often cut between parts."""
+PART_BYTES, PART_BYTES_WITH_SHORT_READS = 750 * 10**6, 3 * 10**9
+"""What a process needs for a part within those limits."""
+PROCESS_READS = 50_000_000
+"""Bases that repay starting a process for them."""
 BATCH = 1 << 23
 """Bases per task."""
 OPEN_PARTS = 40

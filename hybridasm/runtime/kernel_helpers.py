@@ -7,14 +7,11 @@ A run compiles each kernel as it comes to it. Its helpers start from the other e
 They share nothing but the cache.
 """
 
-import json
 import logging
-import os
-import subprocess
-import sys
 import threading
 from collections.abc import Iterable, Iterator
 from contextlib import ExitStack, contextmanager, suppress
+from functools import partial
 from pathlib import Path
 
 from numba.core.compiler_lock import global_compiler_lock
@@ -22,6 +19,7 @@ from numba.core.errors import NumbaError
 
 from hybridasm.runtime import kernel_cache
 from hybridasm.runtime.errors import HybridasmError
+from hybridasm.runtime.helpers import helper
 from hybridasm.runtime.kernel import before_compiling
 from hybridasm.runtime.kernel_list import LIST, KernelCall, listed_calls
 from hybridasm.runtime.resources import available_memory, available_threads
@@ -36,15 +34,6 @@ CPU_SECONDS_PER_KERNEL = 0.55
 """The mean on a Zen 3, with the kernels that each calls."""
 PROGRESS_SECONDS = 10
 """Between two lines on progress."""
-START = """
-import json, sys
-sys.path[:], path, features = json.loads(sys.argv[1])
-from hybridasm.runtime.process import tune_process
-tune_process()
-from hybridasm.runtime.kernel_helpers import serve
-serve(path, features)
-"""
-"""A helper's program. Unlike `multiprocessing`, it does not import the user's script."""
 
 log = logging.getLogger("hybridasm")
 
@@ -81,20 +70,13 @@ def compile_all(threads: int | None) -> str:
     return f"{len(calls)} kernels are ready in {folder}"
 
 
-def serve(path: str, features: list[str] | None) -> None:
-    """Be a helper, until the list is done or the run closes standard input, as it does even if it is killed."""
-
-    def end_with_run() -> None:
-        os.read(0, 1)
-        os._exit(0)
-
-    threading.Thread(target=end_with_run, daemon=True).start()
-    for call in reversed(list(listed_calls(Path(path), features))):
+def _help(path: Path, features: list[str] | None) -> None:
+    for call in reversed(list(listed_calls(path, features))):
         name = kernel_cache.entry_name(*call)
         if not kernel_cache.is_kept(name) and kernel_cache.claim(name):
             _compile(call)
             kernel_cache.release(name)
-    os._exit(0)
+    raise SystemExit
 
 
 def _compile(call: KernelCall) -> bool:
@@ -125,17 +107,11 @@ def _helped(features: list[str] | None, threads: int, memory: int) -> Iterator[N
     with ExitStack() as ending:
         for _ in range(count):
             with suppress(OSError):  # The run compiles whatever no helper has.
-                helper = ending.enter_context(_start_helper(features))
-                ending.callback(helper.kill)
+                ending.enter_context(helper()).send(partial(_help, LIST, features))
         ended = threading.Event()
         ending.callback(ended.set)
         threading.Thread(target=_show_progress, args=(missing, ended), name="hybridasm-compile", daemon=True).start()
         yield
-
-
-def _start_helper(features: list[str] | None) -> subprocess.Popen[bytes]:
-    command = [sys.executable, "-P", "-c", START, json.dumps([list(map(str, sys.path)), str(LIST), features])]
-    return subprocess.Popen(command, stdin=subprocess.PIPE, stdout=subprocess.DEVNULL, stderr=subprocess.DEVNULL)
 
 
 def _show_progress(names: list[str], ended: threading.Event) -> None:

@@ -21,6 +21,9 @@ GRANTED_CORES = ("SLURM_CPUS_PER_TASK", "SLURM_CPUS_ON_NODE", "NSLOTS", "NCPUS",
 MEMORY_LIMITS = ("memory.max", "memory.high", "memory.limit_in_bytes")
 """A control group's files. Above the second, a process is not killed but slowed to a crawl."""
 
+helper_ids: set[int] = set()
+"""Of the helper processes that are running."""
+
 
 def available_threads() -> int:
     """The cores that the process may run on, or fewer if a container or a scheduler grants fewer."""
@@ -55,10 +58,10 @@ def _group_limits(root: Path) -> Iterator[int]:
 
 
 class Meter:
-    """The wall time, CPU time and peak memory of a block. Print it after the block has ended."""
+    """The wall time, CPU time and peak memory of a block, with its helpers. Print it after the block has ended."""
 
     def __enter__(self) -> Self:
-        self._started, self._cpu_started = time.perf_counter(), time.process_time()
+        self._started, self._cpu_started = time.perf_counter(), _cpu_seconds()
         self._serial_started = time.thread_time()
         self._earlier_peak = _process_peak()
         self.peak_bytes = resident_bytes()
@@ -71,19 +74,33 @@ class Meter:
         self._ended.set()
         self._sampler.join()
         self.seconds = time.perf_counter() - self._started
-        self.cpu_seconds = time.process_time() - self._cpu_started
+        self.cpu_seconds = _cpu_seconds() - self._cpu_started
         self.serial_seconds = time.thread_time() - self._serial_started
         """The CPU time of this thread, which more cores cannot shorten."""
         # The system's own figure is exact, but tells of this block only if the block set a record.
         if (peak := _process_peak()) > self._earlier_peak:
-            self.peak_bytes = peak
+            self.peak_bytes = max(self.peak_bytes, peak)
 
     def __str__(self) -> str:
         return f"{self.seconds:.1f} s, {self.cpu_seconds:.1f} CPU s, peak memory {self.peak_bytes / 1e6:,.0f} MB"
 
     def _sample(self) -> None:
         while not self._ended.wait(SAMPLE_SECONDS):
-            self.peak_bytes = max(self.peak_bytes, resident_bytes())
+            self.peak_bytes = max(self.peak_bytes, resident_bytes() + sum(map(_private_bytes, helper_ids.copy())))
+
+
+def _cpu_seconds() -> float:
+    """A helper's count once it has ended."""
+    helpers = resource.getrusage(resource.RUSAGE_CHILDREN)
+    return time.process_time() + helpers.ru_utime + helpers.ru_stime
+
+
+def _private_bytes(process: int) -> int:
+    """Without the libraries, which all processes share."""
+    with suppress(psutil.Error):
+        memory = psutil.Process(process).memory_info()
+        return int(memory.rss - getattr(memory, "shared", 0))
+    return 0
 
 
 def _process_peak() -> int:
