@@ -3,13 +3,14 @@
 import numpy as np
 from numpy.typing import NDArray
 
-from hybridasm.arrays.ragged import batches
+from hybridasm.arrays.ragged import split_rows
 from hybridasm.assembly import NO_BIN, Assembly
 from hybridasm.genes.otus import NONE, RADIUS, Signed, cluster, nearest
-from hybridasm.genes.results import MIN_COPIES, Held, Otus, Ribosomal, RnaKind
+from hybridasm.genes.results import MIN_COPIES, Held, Otus, Ribosomal, RnaGenes, RnaKind
 from hybridasm.genes.ribosomal_genes import find_genes
-from hybridasm.genes.ribosomal_words import GeneWindows, GeneWords, find_windows, gene_words
+from hybridasm.genes.ribosomal_words import GENE_LENGTHS, GeneWindows, GeneWords, find_windows, gene_words
 from hybridasm.genes.rna_genes import find_rna, gene_sequences
+from hybridasm.mapping.spans import Spans, on_axis
 from hybridasm.reads.screening import stored_error_rates
 from hybridasm.reads.store import ReadStore
 from hybridasm.runtime.workers import Workers
@@ -31,7 +32,8 @@ def measure_ribosomal(assembly: Assembly, stores: list[ReadStore], workers: Work
     """The genomes are the contigs that have a bin. The stores hold the long reads of each of the sample's parts."""
     words, rates = gene_words(RnaKind.RRNA_16S), stored_error_rates(stores[0]) if stores else []
     in_contigs = Ribosomal.without_otus(find_rna(assembly, workers), _why_absent(rates))
-    in_files = [found for store in stores for found in _read_windows(store, rates, words, workers)]
+    skipped = _reads_without_gene(assembly, in_contigs.rna, stores)
+    in_files = [found for store in stores for found in _read_windows(store, skipped, rates, words, workers)]
     if not in_files:
         return in_contigs
     windows = GeneWindows.join([part for part, _ in in_files])
@@ -55,23 +57,34 @@ def _why_absent(rates: list[float]) -> str:
     )
 
 
+def _reads_without_gene(assembly: Assembly, rna: RnaGenes, stores: list[ReadStore]) -> NDArray[np.int64]:
+    """Those that are mapped from end to end, away from the contigs' genes. A sample in parts keeps no mappings."""
+    if len(stores) != 1 or not (assembly.is_mapped and assembly.mappings and (rows := assembly.mappings.long)):
+        return np.empty(0, np.int64)
+    genes = rna.where(rna.kind == RnaKind.RRNA_16S)
+    spans = Spans.around(assembly.sequences.lengths, assembly.circular, genes.contig, genes.start, genes.end)
+    ends = on_axis(rows.contig, rows.contig_start), on_axis(rows.contig, rows.contig_end)
+    unmatched = stores[0].lengths[rows.read] - (rows.read_end - rows.read_start)
+    clear = (unmatched < GENE_LENGTHS[RnaKind.RRNA_16S] / 2) & ~spans.touch(*ends)
+    return rows.read[clear & ~Spans.gaps(assembly.sequences).touch(*ends)]
+
+
 def _read_windows(
-    store: ReadStore, rates: list[float], words: GeneWords, workers: Workers
+    store: ReadStore, skipped: NDArray[np.int64], rates: list[float], words: GeneWords, workers: Workers
 ) -> list[tuple[GeneWindows, float]]:
     """Of each file that is accurate enough, with the radius for its genes."""
     files = []
     for file, rate in zip(store.files, rates, strict=True):
         if rate <= MAX_USABLE_ERROR_RATE and file.end > file.first:
-            parts = file.first + np.array(batches(store.offsets[file.first : file.end + 1], BATCH))
-            windows = GeneWindows.join(
-                list(workers.spread(_search_reads, parts.tolist(), store, words, label="16S genes"))
-            )
+            reads = np.setdiff1d(np.arange(file.first, file.end), skipped)
+            parts = split_rows(reads, store.lengths[reads], BATCH)
+            windows = GeneWindows.join(list(workers.spread(_search_reads, parts, store, words, label="16S genes")))
             files.append((windows, RADIUS + (ERROR_ALLOWANCE * rate if rate > MAX_EXACT_ERROR_RATE else 0)))
     return files
 
 
-def _search_reads(part: list[int], store: ReadStore, words: GeneWords) -> GeneWindows:
-    return find_windows(store.sequences(*part), words)
+def _search_reads(reads: NDArray[np.int64], store: ReadStore, words: GeneWords) -> GeneWindows:
+    return find_windows(store.take(reads), words)
 
 
 def _find_holders(

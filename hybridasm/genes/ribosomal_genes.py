@@ -11,6 +11,7 @@ from hybridasm.runtime.kernel import kernel
 from hybridasm.runtime.workers import Workers
 from hybridasm.sequence.alignment import MAX_DIFFERENCES, Differences, Fronts, align, new_fronts
 from hybridasm.sequence.bases import Codes, Sequences
+from hybridasm.sequence.patterns import best_match, letter_bits
 
 MAX_DIVERGENCE = 0.22
 """Differences per base from a known gene: about the breadth of a phylum. Unrelated sequence has 0.5."""
@@ -54,41 +55,32 @@ def find_genes(windows: GeneWindows, workers: Workers) -> NDArray[np.int64]:
 
 
 def _align_to(template: Codes, windows: Sequences, rows: NDArray[np.int64], bounds: NDArray[np.int64]) -> None:
-    scratch = new_fronts(), Differences.room_for(MAX_DIFFERENCES), np.empty(TIP + 1, np.int64)
-    _find_relatives(template, windows, rows, bounds, *scratch)
+    tips = np.array([letter_bits(template[:TIP][::-1]), letter_bits(template[-TIP:])])
+    _find_relatives(template, tips, windows, rows, bounds, new_fronts(), Differences.room_for(MAX_DIFFERENCES))
 
 
 @kernel
 def _find_relatives(
     template: Codes,
+    tips: NDArray[np.int64],
     windows: Sequences,
     rows: NDArray[np.int64],
     bounds: NDArray[np.int64],
     fronts: Fronts,
     found: Differences,
-    costs: NDArray[np.int64],
 ) -> None:
     for row in rows:
         codes = windows.codes[windows.offsets[row] : windows.offsets[row + 1]]
-        start = len(codes) - _tip_end(template[::-1], codes[::-1], costs)
-        end = _tip_end(template, codes, costs)
+        start = len(codes) - _tip_end(tips[0], codes[::-1])
+        end = _tip_end(tips[1], codes)
         budget = int(MAX_DIVERGENCE * len(template))
         if start < end and align(template, codes[start:end], budget, fronts, found, 0) >= 0:
             bounds[row, 0], bounds[row, 1] = start, end
 
 
 @kernel
-def _tip_end(template: Codes, codes: Codes, costs: NDArray[np.int64]) -> int:
+def _tip_end(tip: NDArray[np.int64], codes: Codes) -> int:
     """Where in a window the template's last bases end; 0 if they are not there."""
-    tip = template[len(template) - TIP :]
-    for at in range(TIP + 1):
-        costs[at] = at
-    best, best_end = MAX_TIP_DIFFERENCES, 0
-    for position in range(max(0, len(codes) - TIP_REACH), len(codes)):
-        corner = above = 0
-        for at in range(TIP):
-            above = min(corner + (tip[at] != codes[position]), costs[at + 1] + 1, above + 1)
-            corner, costs[at + 1] = costs[at + 1], above
-        if above <= best:
-            best, best_end = above, position + 1
-    return best_end
+    first = max(0, len(codes) - TIP_REACH)
+    edits, end = best_match(codes[first:], tip, TIP)
+    return first + end if edits <= MAX_TIP_DIFFERENCES else 0

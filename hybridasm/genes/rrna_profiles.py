@@ -12,7 +12,6 @@ tiles, and only the outermost tiles that match are aligned. Shared words vouch f
 """
 
 import gzip
-from collections.abc import Iterable
 from functools import cache
 from importlib.resources import files
 from io import BytesIO
@@ -24,7 +23,7 @@ from pyhmmer import easel, plan7
 
 from hybridasm.genes.hmmer import ProfileMatch, ProfileSearch
 from hybridasm.genes.results import RnaKind
-from hybridasm.sequence.bases import Codes, Sequences, encode
+from hybridasm.sequence.bases import UNKNOWN, Codes, Sequences, encode
 
 TILE = 250
 """Positions of a profile, roughly. Each tile then holds a conserved region."""
@@ -41,7 +40,8 @@ MIN_LENGTH = 0.8
 
 _SEARCH = ProfileSearch(bias_filter=False, null2=False, T=0, domT=0)
 _ALPHABET = easel.Alphabet.rna()
-_DIGITS = np.array([_ALPHABET.symbols.index(letter) for letter in "ACGUN"], np.uint8)
+_UNKNOWN_DIGIT = _ALPHABET.symbols.index("N")
+"""HMMER numbers the other bases as this package does."""
 
 
 class GeneSpan(NamedTuple):
@@ -88,9 +88,12 @@ def _cut(whole: Any, first: int, last: int) -> plan7.HMM:
     return tile
 
 
-def find_matches(profile: plan7.HMM, sequences: Iterable[Codes]) -> list[ProfileMatch]:
+def find_matches(profile: plan7.HMM, sequences: Sequences) -> list[ProfileMatch]:
     """On the forward strands."""
-    matches = _SEARCH.matches(profile, enumerate(map(_DIGITS.take, sequences)))
+    digits = sequences.codes.copy()
+    digits[digits == UNKNOWN] = _UNKNOWN_DIGIT
+    bounds = pairwise(sequences.offsets.tolist())
+    matches = _SEARCH.matches(profile, enumerate(digits[start:end] for start, end in bounds))
     return [match for match in matches if match.bits >= MIN_MATCH]
 
 
@@ -100,7 +103,10 @@ def search_gene(codes: Codes, kind: RnaKind, number: int) -> GeneSpan | None:
     The ends of a full-length gene are those of the whole profile, so that related genes have the same.
     """
     tiles, length = _tiles(kind, number), profiles(kind)[number].M
-    heads, tails = _outermost(tiles, codes), _outermost(tiles[::-1], codes)
+    # The outer tiles of a full-length gene lie near the window's ends, and the search takes time for every base.
+    near = len(codes) - int(MIN_LENGTH * length) + TILE if len(codes) > length else 0
+    heads = _outermost(tiles[:1], codes, 0, near) or _outermost(tiles, codes, 0, len(codes))
+    tails = _outermost(tiles[-1:], codes, len(codes) - near, near) or _outermost(tiles[::-1], codes, 0, len(codes))
     if not heads:
         return None
     head, tail = min(heads, key=lambda match: match.first), max(tails, key=lambda match: match.last)
@@ -113,9 +119,12 @@ def search_gene(codes: Codes, kind: RnaKind, number: int) -> GeneSpan | None:
     return GeneSpan(head.start, tail.end, True) if head.start < tail.end and bits >= MIN_DENSITY * aligned else None
 
 
-def _outermost(tiles: list[tuple[int, plan7.HMM]], codes: Codes) -> list[ProfileMatch]:
-    """The matches of the first tile that has any: several if an intron lies in it."""
-    for before, tile in tiles:
-        if matches := find_matches(tile, [codes]):
-            return [match._replace(first=before + match.first, last=before + match.last) for match in matches]
+def _outermost(tiles: list[tuple[int, plan7.HMM]], codes: Codes, start: int, size: int) -> list[ProfileMatch]:
+    """In a stretch, the matches of the first tile that has any: several if an intron lies in it."""
+    for before, tile in tiles if size else []:
+        if matches := find_matches(tile, Sequences.of([codes[start : start + size]])):
+            return [
+                ProfileMatch(0, start + own.start, start + own.end, before + own.first, before + own.last, own.bits)
+                for own in matches
+            ]
     return []

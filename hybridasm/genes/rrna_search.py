@@ -39,7 +39,7 @@ def find_5s(sequences: Sequences) -> RnaGenes:
     oriented, number = elements_of(-(-lengths // PIECE))
     offset = (number * PIECE - PIECE_OVERLAP).clip(0)
     pieces = sequences.stretches(oriented, offset, np.minimum((number + 1) * PIECE, lengths[oriented]))
-    matches = find_matches(profile, map(pieces.at, range(len(oriented))))
+    matches = find_matches(profile, pieces)
     table = np.array([match[:-1] for match in matches if match.bits >= MIN_5S_SCORE], np.int64).reshape(-1, 5)
     piece, start, end, first, last = table.T
     oriented, start, end = oriented[piece], offset[piece] + start, offset[piece] + end

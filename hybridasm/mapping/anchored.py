@@ -84,19 +84,24 @@ def lay_laps(mappings: LongMappings, text_offsets: NDArray[np.int64], margins: N
     return Laps(row, origin, np.maximum(start, low), np.minimum(end, high), low, high)
 
 
-def align_laps(text: Codes, pieces: Laps, mappings: LongMappings, reads: Sequences) -> tuple[Blocks, Differences]:
-    """Align each piece's read, which `reads` holds on the strand of the text."""
-    rows = pieces.row
+def align_laps(
+    text: Codes, pieces: Laps, mappings: LongMappings, reads: Sequences, limits: NDArray[np.float64] | None = None
+) -> tuple[Blocks, Differences]:
+    """Align each piece's read, which `reads` holds on the strand of the text.
+
+    A piece is given up, and has no blocks, once it is sure to have more differences per base than its limit.
+    """
+    rows, limits = pieces.row, np.full(len(pieces.row), np.inf) if limits is None else limits
     guides = _Guides(mappings.strand[rows], mappings.first_anchor[rows], mappings.end_anchor[rows], mappings.anchors)
     points = guides.end_anchor - guides.first_anchor + 2
     scratch = _AlignmentScratch(
         new_fronts(), np.empty((points.max(initial=0), 2), np.int64), np.empty((2, MAX_EXTENSION), np.uint8)
     )
     blocks = Blocks(*np.empty((len(Blocks._fields), points.sum()), np.int64))
-    room = len(reads.codes) // 32 + MAX_DIFFERENCES
+    room = len(reads.codes) // 16 + MAX_DIFFERENCES
     while True:
         differences = Differences.room_for(room)
-        count = _align_pieces(text, pieces, guides, reads, scratch, blocks, differences)
+        count = _align_pieces(text, pieces, limits, guides, reads, scratch, blocks, differences)
         if count >= 0:
             return Blocks._make(column[:count] for column in blocks), differences
         room *= 4
@@ -106,6 +111,7 @@ def align_laps(text: Codes, pieces: Laps, mappings: LongMappings, reads: Sequenc
 def _align_pieces(
     text: Codes,
     pieces: Laps,
+    limits: NDArray[np.float64],
     guides: _Guides,
     reads: Sequences,
     scratch: _AlignmentScratch,
@@ -117,8 +123,9 @@ def _align_pieces(
     points = scratch.points
     for piece in range(len(pieces.row)):
         read = reads.codes[reads.offsets[piece] : reads.offsets[piece + 1]]
-        is_open = False
-        for point in range(_find_points(text, pieces, guides, piece, read, scratch) - 1):
+        last = _find_points(text, pieces, guides, piece, read, scratch) - 1
+        is_open, before = False, (count, used)
+        for point in range(last):
             if used + MAX_DIFFERENCES > len(found.positions):
                 return -1
             target, query = text[points[point, 0] : points[point + 1, 0]], read[points[point, 1] : points[point + 1, 1]]
@@ -135,6 +142,9 @@ def _align_pieces(
                 used += edits
                 blocks.end[count - 1], blocks.end_difference[count - 1] = points[point + 1, 0], used
             is_open = edits >= 0
+            if used - before[1] > limits[piece] * (points[last, 0] - points[0, 0]) + 1:
+                count, used = before
+                break
     return count
 
 
@@ -160,11 +170,12 @@ def _find_points(
     ahead = extend(text[on_text : min(high, on_text + MAX_EXTENSION)], read[on_read:], scratch.fronts)
     points[count, 0], points[count, 1] = on_text + ahead[0], on_read + ahead[1]
     on_text, on_read = points[1, 0], points[1, 1]
-    text_span, read_span = min(on_text - low, MAX_EXTENSION), min(on_read, MAX_EXTENSION)
+    read_span = min(on_read, MAX_EXTENSION)
+    text_span = min(on_text - low, min(read_span + MAX_DIFFERENCES, MAX_EXTENSION))
     for back in range(text_span):
-        scratch.mirrored[0, back] = text[on_text - 1 - back]
+        scratch.mirrored[0, back] = text[np.uint64(on_text - 1 - back)]
     for back in range(read_span):
-        scratch.mirrored[1, back] = read[on_read - 1 - back]
+        scratch.mirrored[1, back] = read[np.uint64(on_read - 1 - back)]
     behind = extend(scratch.mirrored[0][:text_span], scratch.mirrored[1][:read_span], scratch.fronts)
     points[0, 0], points[0, 1] = on_text - behind[0], on_read - behind[1]
     return count + 1

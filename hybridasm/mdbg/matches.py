@@ -12,13 +12,16 @@ from hybridasm.arrays.sorting import directory_of, first_above
 from hybridasm.mdbg.contigs import MinimizerContigs
 from hybridasm.mdbg.correction.corrector import CorrectedReads
 from hybridasm.runtime import memory
+from hybridasm.runtime.intrinsics import eight_bytes, trailing_zeros
 from hybridasm.runtime.kernel import kernel
+from hybridasm.runtime.lanes import LANES, backwards, lanes_at, signs
 from hybridasm.runtime.workers import Workers, slices
 from hybridasm.sequence.minimizers import Sketch
 
 BATCH = 1 << 19
 """Query tokens per task."""
 _NO_TOKEN = np.uint32(0xFFFFFFFF)
+_ALL_SET = np.uint64(0x0101010101010101)
 MIN_UNIQUE = 4
 """Tokens. One or two can be unique through an error in a repeat's other copy."""
 
@@ -120,7 +123,7 @@ def _index(contigs: MinimizerContigs, width: int, workers: Workers) -> _Index:
     places, bits = order_by(keys), min(len(keys).bit_length(), 30)
     settles = np.tile(strands != 0, (2, 1))
     rows = (places[part] for part in slices(len(places), BATCH))
-    keys, context = memory.join(workers.map(lambda own: (keys[own], context[own]), rows))
+    keys, context = memory.join(workers.map(lambda own: (keys.take(own), context.take(own, 0)), rows))
     again = np.flatnonzero(keys[1:] == keys[:-1])
     shared = distinct(np.append(again, again + 1))
     _unsettle(keys[shared], places[shared], context[shared], strands[places[shared]] < 0, settles)
@@ -186,7 +189,7 @@ def _match_batch(
     room = BATCH
     while True:
         table = np.empty((room, len(Matches._fields)), np.int64)
-        settled = np.zeros(offsets[part[1]] - offsets[part[0]], bool)
+        settled = np.zeros(offsets[part[1]] - offsets[part[0]] + 8, bool)
         count = _match(tokens, offsets, part[0], part[1], contigs, index, settled, table)
         if count <= room:
             return list(table[:count].T.copy())
@@ -211,9 +214,8 @@ def _match(
     count, width = 0, index.width
     for query in range(first, end):
         own, skipped = tokens[offsets[query] : offsets[query + 1]], settled[offsets[query] - offsets[first] :]
-        for at in range(len(own) - width + 1):
-            if skipped[at]:
-                continue
+        at = _next_unset(skipped, 0)
+        while at <= len(own) - width:
             key = _key(own, at, width)[0]
             for hit in range(index.directory[key >> index.shift], index.directory[(key >> index.shift) + 1]):
                 if index.keys[hit] != key:
@@ -228,7 +230,16 @@ def _match(
                         for column, value in enumerate((query, at, contig, start, length, reverse)):
                             table[count, column] = value
                     count += length >= width
+            at = _next_unset(skipped, at + 1)
     return count
+
+
+@kernel(inline=True)
+def _next_unset(marks: NDArray[np.bool_], at: int) -> int:
+    """There must be one, with seven more bytes after it."""
+    while eight_bytes(marks, at) == _ALL_SET:
+        at += 8
+    return at + (trailing_zeros(eight_bytes(marks, at) ^ _ALL_SET) >> 3)  # type: ignore[no-any-return]
 
 
 @kernel(inline=True)
@@ -253,9 +264,12 @@ def _run_from(
         length, ahead = length + equal, _around(target, circular, ahead + step * room) if equal == room else -1
     settles, word = index.settles[reverse][origin:], index.places[hit] - origin
     inner = settled[at + 1 : at + max(1, length - width + 1)]
-    if 0 <= word + step * len(inner) < len(target):
+    if reverse and word >= len(inner):
         for shift in range(len(inner)):
-            inner[shift] |= settles[np.uint64(word - 1 - shift if reverse else word + 1 + shift)]
+            inner[shift] |= settles[np.uint64(word - 1 - shift)]
+    elif not reverse and word + len(inner) < len(target):
+        for shift in range(len(inner)):
+            inner[shift] |= settles[np.uint64(word + 1 + shift)]
     else:
         for shift in range(len(inner)):
             word = _around(target, circular, word + step)
@@ -266,8 +280,13 @@ def _run_from(
 @kernel(inline=True)
 def _count_equal(own: NDArray[np.uint32], target: NDArray[np.uint32], place: int, reverse: int) -> int:
     """The first tokens of `own` that the target has from a place on."""
-    step = 1 - 2 * reverse
-    for at in range(len(own)):
+    step, whole = 1 - 2 * reverse, len(own) & -LANES
+    for at in range(0, whole, LANES):
+        theirs = backwards(lanes_at(target, place - at - LANES + 1)) ^ 1 if reverse else lanes_at(target, place + at)
+        unequal = signs(lanes_at(own, at) != theirs)
+        if unequal:
+            return at + trailing_zeros(np.uint64(unequal))  # type: ignore[no-any-return]
+    for at in range(whole, len(own)):
         if own[at] ^ reverse != target[np.uint64(place + step * at)]:
             return at
     return len(own)

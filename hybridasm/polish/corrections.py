@@ -78,8 +78,7 @@ def _correct_partition(
 ) -> tuple[Edits, NDArray[np.int64], Disputes | None]:
     """The edits, and the places in the text where reads of another strain differ, and where Nanopore reads do."""
     origin = max(start - MARGIN, 0)
-    pile = pile_up(layout, origin, start + PARTITION + MARGIN, store)
-    pile = pile.keeping(pile.divergence() <= model.max_divergence[pile.classes])
+    pile = pile_up(layout, origin, start + PARTITION + MARGIN, store, model.max_divergence)
     windows = find_windows(pile)
     sites = origin + (windows.start[:0] if guarded else silence_other_strains(pile, windows))
     prefer_hifi(pile, windows)

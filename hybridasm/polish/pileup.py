@@ -59,15 +59,19 @@ class Pile(NamedTuple):
         return self._replace(blocks=self.blocks.where(pieces[self.blocks.piece]))
 
 
-def pile_up(layout: ReadLayout, start: int, end: int, store: ReadStore) -> Pile:
-    """Positions in the pile count from `start`."""
+def pile_up(
+    layout: ReadLayout, start: int, end: int, store: ReadStore, max_divergence: NDArray[np.float64] | None = None
+) -> Pile:
+    """Positions in the pile count from `start`. Reads that diverge more than their class may are left unaligned."""
     pieces = layout.pieces_over(start, end).within(start, end)
     numbers, strands = layout.mappings.read[pieces.row], layout.mappings.strand[pieces.row]
     reads, levels = store.take(numbers), store.take_qualities(numbers)
     orient(reads, strands)
     orient(Sequences(levels, reads.offsets), strands, complement=False)
-    text = layout.text.codes[start:end]
-    return Pile(text, reads, levels, layout.classes[pieces.row], *align_laps(text, pieces, layout.mappings, reads))
+    text, classes = layout.text.codes[start:end], layout.classes[pieces.row]
+    limits = None if max_divergence is None else max_divergence[classes]
+    pile = Pile(text, reads, levels, classes, *align_laps(text, pieces, layout.mappings, reads, limits))
+    return pile if limits is None else pile.keeping(pile.divergence() <= limits)
 
 
 @kernel(inline=True)

@@ -10,6 +10,7 @@ from hybridasm.arrays.ragged import offsets_of
 from hybridasm.polish.layout import READ_CLASSES
 from hybridasm.polish.pileup import Pile
 from hybridasm.runtime.kernel import kernel
+from hybridasm.runtime.lanes import LANES, lanes_at, signs
 from hybridasm.sequence.alignment import INSERTION, diagonal_step
 from hybridasm.sequence.bases import UNKNOWN, Codes
 
@@ -61,9 +62,9 @@ class Tally(NamedTuple):
 
 
 def find_windows(pile: Pile) -> Windows:
-    columns = np.zeros((2, READ_CLASSES // 2, len(pile.text) + 1), np.int32)
-    _count_columns(pile, columns[0], columns[1])
-    disputed, noise = np.zeros(len(pile.text), bool), float(columns[1].sum() / max(1, pile.aligned_bases().sum()))
+    columns = np.zeros((2, READ_CLASSES // 2, len(pile.text) + LANES), np.int32)
+    dissents = _count_columns(pile, columns[0], columns[1])
+    disputed, noise = np.zeros(len(pile.text), bool), float(dissents / max(1, pile.aligned_bases().sum()))
     _find_disputes(columns[0], columns[1], DISSENT_SHARE + max(0.0, noise - NOISY), disputed)
     sites = np.flatnonzero(disputed)
     bounds = np.empty((2, len(sites)), np.int64)
@@ -99,9 +100,12 @@ def tally_alleles(windows: Windows, window: int, tally: Tally) -> int:
 
 
 @kernel
-def _count_columns(pile: Pile, depth_steps: NDArray[np.int32], dissent: NDArray[np.int32]) -> None:
-    """By kind. An insertion counts against the base before it, the last of the homopolymer that it may lengthen."""
-    blocks = pile.blocks
+def _count_columns(pile: Pile, depth_steps: NDArray[np.int32], dissent: NDArray[np.int32]) -> int:
+    """By kind. Returns the dissent in all.
+
+    An insertion counts against the base before it, the last of the homopolymer that it may lengthen.
+    """
+    blocks, total = pile.blocks, 0
     for block in range(len(blocks.piece)):
         kind = pile.classes[blocks.piece[block]] // 2
         depth_steps[kind, blocks.start[block]] += 1
@@ -111,7 +115,8 @@ def _count_columns(pile: Pile, depth_steps: NDArray[np.int32], dissent: NDArray[
             column = pile.differences.positions[edit] - (pile.differences.operations[edit] == INSERTION)
             if column > counted:
                 dissent[kind, column] += 1
-                counted = column
+                counted, total = column, total + 1
+    return total
 
 
 @kernel
@@ -120,12 +125,17 @@ def _find_disputes(
 ) -> None:
     """One read alone disputes a column only if it is half of those there."""
     for kind in range(len(dissent)):
-        depth = 0
-        for column in range(len(disputed)):
-            depth += depth_steps[kind, column]
-            against = dissent[kind, column]
-            if against >= max(share * depth, 1 if depth <= 2 else 2):
-                disputed[column] = True
+        steps, against, depth = depth_steps[kind], dissent[kind], 0
+        for first in range(0, len(disputed), LANES):
+            if signs((lanes_at(steps, first) != 0) | (lanes_at(against, first) >= _enough(share, depth))):
+                for column in range(first, min(first + LANES, len(disputed))):
+                    depth += steps[column]
+                    disputed[column] |= against[column] >= _enough(share, depth)
+
+
+@kernel(inline=True)
+def _enough(share: float, depth: int) -> int:
+    return max(int(np.ceil(share * depth)), 1 if depth <= 2 else 2)
 
 
 @kernel

@@ -31,7 +31,9 @@ def rotate_circle(codes: Codes) -> tuple[int, int]:
 def _best_rotation(codes: Codes) -> tuple[int, bytes, int]:
     ranks = np.empty(len(codes), np.uint32)
     _rank_positions(codes, ranks)
-    start = _smallest_rotation(ranks)
+    start = int(ranks.argmin())
+    if ranks[start + 1 :].min(initial=~np.uint32(0)) == ranks[start]:
+        start = _smallest_rotation(ranks)
     return int(ranks[start]), codes[start:].tobytes() + codes[:start].tobytes(), start
 
 

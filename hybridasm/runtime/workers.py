@@ -4,6 +4,7 @@ import threading
 from collections import deque
 from collections.abc import Callable, Iterable, Iterator, Sized
 from concurrent.futures import Future, ThreadPoolExecutor, wait
+from contextvars import Context
 from copy import copy
 from typing import Any, Protocol, Self, TypeVar
 
@@ -31,7 +32,7 @@ class Workers:
 
     def __init__(self, threads: int = 1, report: Reporter | None = None, cluster: Elsewhere | None = None) -> None:
         self.threads, self.cluster = threads, cluster
-        self._report = report
+        self._report, self._is_alone = report, threads == 1
         self._executor = ThreadPoolExecutor(threads, thread_name_prefix="hybridasm")
 
     def at_most(self, threads: int) -> "Workers":
@@ -50,6 +51,8 @@ class Workers:
 
     def map(self, task: Callable[..., Result], parts: Iterable[Any], *shared: Any, label: str = "") -> Iterator[Result]:
         """Yield `task(part, *shared)` for each part, in order, from this machine. A label shows progress."""
+        if self._is_alone:  # A context of its own, as on another thread.
+            return self._reported((Context().run(task, part, *shared) for part in parts), parts, label)
         futures = (self._executor.submit(task, part, *shared) for part in parts)
         results = (future.result() for future in ahead(futures, TASKS_AHEAD_PER_THREAD * self.threads))
         return self._reported(results, parts, label)

@@ -102,7 +102,7 @@ def test_the_bit_parallel_distance_equals_the_table():
             above, row = row, [row[0] + 1]
             for at, code in enumerate(text):
                 row.append(min(above[at] + int(code != base), above[at + 1] + 1, row[at] + 1))
-        edits, end = adapters._best_match(text, adapters._patterns().letters[0], len(pattern))
+        edits, end = adapters.best_match(text, adapters._patterns().letters[0], len(pattern))
         assert edits == min(row) == row[end]
 
 

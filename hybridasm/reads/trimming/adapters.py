@@ -1,6 +1,6 @@
 """Finds the longest stretch of each long read that is free of sequencing adapters.
 
-Exact seeds propose places, and Myers's bit-parallel edit distance confirms them.
+Exact seeds propose places, and the edit distance confirms them.
 """
 
 from collections.abc import Sequence
@@ -13,6 +13,7 @@ from numpy.typing import NDArray
 from hybridasm.runtime.kernel import kernel
 from hybridasm.sequence.bases import UNKNOWN, Codes, Sequences, decode, encode, reverse_complement
 from hybridasm.sequence.kmers import eight_bases
+from hybridasm.sequence.patterns import best_match, letter_bits
 
 NEVER = -1
 
@@ -71,8 +72,9 @@ class _Patterns(NamedTuple):
 
     seeds: NDArray[np.uint32]
     """For each seed, a bit for each pattern that holds it."""
+    is_inner: NDArray[np.bool_]
+    """For each seed, whether any of those counts inside a read."""
     letters: NDArray[np.int64]
-    """For each pattern and base code, a bit for each position that it matches."""
     lengths: NDArray[np.int64]
     end_edits: NDArray[np.int64]
     inner_edits: NDArray[np.int64]
@@ -90,18 +92,17 @@ def adapter_free(reads: Sequences, unlisted: Sequence[Codes] = ()) -> UsableStre
 def _patterns(adapters: tuple[Adapter, ...] = ADAPTERS) -> _Patterns:
     strands = [strand for codes in (encode(a.bases) for a in adapters) for strand in (codes, reverse_complement(codes))]
     seeds = np.zeros(4**SEED, np.uint32)
-    letters = np.zeros((len(strands), UNKNOWN + 1), np.int64)
     for pattern, codes in enumerate(strands):
         words = np.lib.stride_tricks.sliding_window_view(codes, SEED)
         seeds[words[words.max(axis=1) < UNKNOWN] @ 4 ** np.arange(SEED)[::-1]] |= 1 << pattern
-        for code in range(UNKNOWN):
-            letters[pattern, code] = (1 << np.flatnonzero((codes == code) | (codes == UNKNOWN))).sum()
+    inner_edits = np.repeat([adapter.inner_edits for adapter in adapters], 2)
     return _Patterns(
         seeds,
-        letters,
+        seeds & (1 << np.flatnonzero(inner_edits != NEVER)).sum() > 0,
+        np.array(list(map(letter_bits, strands))),
         np.array([len(codes) for codes in strands]),
         np.repeat([adapter.end_edits for adapter in adapters], 2),
-        np.repeat([adapter.inner_edits for adapter in adapters], 2),
+        inner_edits,
     )
 
 
@@ -123,8 +124,8 @@ def _next_adapter(codes: Codes, patterns: _Patterns) -> tuple[int, int]:
     """Where the first adapter starts and ends. Both are the length of `codes` if there is none."""
     at = SEED - 1
     while at < len(codes):
-        while END_ZONE <= at < len(codes) - END_ZONE - 1 and not _seeded(codes, at, patterns):
-            at += 3  # None of these three can be the last of three seeds in a row.
+        if at >= END_ZONE:
+            at = _past_unseeded(codes, at, patterns)
         near_end, proposed = at < END_ZONE or len(codes) - at < END_ZONE, _seeded(codes, at, patterns)
         if proposed and not near_end:
             proposed &= _seeded(codes, at - 1, patterns) & _seeded(codes, at - 2, patterns)
@@ -134,6 +135,20 @@ def _next_adapter(codes: Codes, patterns: _Patterns) -> tuple[int, int]:
                 return start, end
         at += 1
     return len(codes), len(codes)
+
+
+@kernel(inline=True)
+def _past_unseeded(codes: Codes, at: int, patterns: _Patterns) -> int:
+    """Inside a read: the next base that may be the last of three seeds in a row, going by every third."""
+    for steps in (8, 1):
+        while at + 3 * steps <= len(codes) - END_ZONE + 1:
+            seeded = False
+            for step in range(steps):
+                seeded |= patterns.is_inner[eight_bases(codes, at + 3 * step - SEED + 1)]
+            if seeded:
+                break
+            at += 3 * steps
+    return at
 
 
 @kernel(inline=True)
@@ -150,24 +165,7 @@ def _confirm(codes: Codes, at: int, proposed: int, near_end: bool, patterns: _Pa
         if proposed >> pattern & 1 and allowed != NEVER:
             length = patterns.lengths[pattern]
             first = max(0, at - length - allowed)
-            edits, end = _best_match(codes[first : at + length + allowed], patterns.letters[pattern], length)
+            edits, end = best_match(codes[first : at + length + allowed], patterns.letters[pattern], length)
             if edits <= allowed:
                 return max(0, first + end - length - edits), first + end
     return 0, 0
-
-
-@kernel(inline=True)
-def _best_match(codes: Codes, letters: NDArray[np.int64], length: int) -> tuple[int, int]:
-    """The fewest edits with which a pattern occurs, and where the last such occurrence ends."""
-    rises, falls = -1, 0
-    edits = fewest = length
-    end = 0
-    for at in range(len(codes)):
-        equal = letters[codes[at]] | falls
-        unchanged = ((equal & rises) + rises ^ rises) | equal
-        grows, shrinks = falls | ~(unchanged | rises), rises & unchanged
-        edits += (grows >> length - 1 & 1) - (shrinks >> length - 1 & 1)
-        rises, falls = shrinks << 1 | ~(unchanged | grows << 1), grows << 1 & unchanged
-        if edits <= fewest:
-            fewest, end = edits, at + 1
-    return fewest, end
