@@ -174,8 +174,8 @@ def _blocks(codes: Codes) -> Iterator[Codes]:
 
 def unknown_runs(sequences: Sequences) -> tuple[NDArray[np.int64], NDArray[np.int64], NDArray[np.int64]]:
     """Each run of unknown bases: its sequence, and its start and end in that."""
-    found = (at * _BATCH + np.flatnonzero(block == UNKNOWN) for at, block in enumerate(_blocks(sequences.codes)))
-    by_block = [runs_of(sequences.offsets, places) for places in found if len(places)]
+    blocks = [(at, block) for at, block in enumerate(_blocks(sequences.codes)) if block.max() == UNKNOWN]
+    by_block = [runs_of(sequences.offsets, at * _BATCH + np.flatnonzero(block == UNKNOWN)) for at, block in blocks]
     owners, first, last = np.hstack([np.empty((3, 0), np.int64), *by_block])
     begins = starts_of_runs(owners) | (first != np.roll(last, 1) + 1)
     owners, first, last = owners[begins], first[begins], last[np.roll(begins, -1)]
