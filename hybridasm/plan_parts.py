@@ -302,7 +302,7 @@ def _work_in_helper(job: _Job, work: Callable[[_Part], None], threads: int, room
 
 
 def _work_here(job: _Job, work: Callable[[_Part], None], workers: Workers) -> None:
-    with in_file_only():
+    with in_file_only(f"part {job.number + 1}"):
         part = _Part(job, workers)
         try:
             work(part)

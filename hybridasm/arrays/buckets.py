@@ -1,53 +1,59 @@
-"""More numbers than memory holds, kept in a file and given back in batches or in sorted ranges."""
+"""More numbers than memory holds, kept in files and given back in batches or in sorted ranges."""
 
 import os
 import tempfile
 from collections.abc import Iterable, Iterator
+from contextlib import ExitStack
 from pathlib import Path
 from typing import NamedTuple, Self
 
 import numpy as np
 from numpy.typing import DTypeLike, NDArray
 
-from hybridasm.arrays.ragged import offsets_of
 from hybridasm.runtime.kernel import kernel
+from hybridasm.runtime.writing import Backlog, write_at
 
 BUCKET = 1 << 22
 """Keys. A thread sorts so many at a time."""
+FILES = 4
+"""That a spool fills in turn. Only one thread at a time can write to each."""
 
 
 class Spool:
-    """Arrays of one type in a file without a name. One thread appends, and then any may read."""
+    """Arrays of one type in files without a name. One thread fills it, and then any may read."""
 
     def __init__(self, folder: Path, dtype: DTypeLike) -> None:
-        self._file, self._dtype = tempfile.TemporaryFile(dir=folder), np.dtype(dtype)  # noqa: SIM115
-        self.starts = [0]
-        """Where each array starts and, last, the number of values."""
+        with ExitStack() as files:
+            self._files = [files.enter_context(tempfile.TemporaryFile(dir=folder)) for _ in range(FILES)]
+            self._closing = files.pop_all()
+        self._dtype, self._starts, self._filled = np.dtype(dtype), list[int](), [0] * FILES
+        self.sizes: list[int] = []
 
     def __enter__(self) -> Self:
         return self
 
     def __exit__(self, *exception: object) -> None:
-        self._file.close()
+        self._closing.close()
 
-    def __len__(self) -> int:
-        return len(self.starts) - 1
-
-    def append(self, values: np.ndarray) -> None:
-        self._file.write(values.data)
-        self._file.flush()
-        self.starts.append(self.starts[-1] + len(values))
+    def fill(self, arrays: Iterable[np.ndarray]) -> None:
+        with Backlog() as backlog:
+            for values in arrays:
+                turn = len(self.sizes) % FILES
+                backlog.add(write_at, self._files[turn], values, self._filled[turn])
+                self._starts.append(self._filled[turn])
+                self.sizes.append(len(values))
+                self._filled[turn] += values.nbytes
 
     def __getitem__(self, number: int) -> np.ndarray:
-        return self.stretches([self.starts[number]], np.array([self.starts[number + 1] - self.starts[number]]))
+        return self.stretches([(number, 0, self.sizes[number])])
 
-    def stretches(self, starts: Iterable[int], sizes: np.ndarray) -> np.ndarray:
-        values, offsets = np.empty(sizes.sum(), self._dtype), offsets_of(sizes).tolist()
-        for start, first, end in zip(starts, offsets, offsets[1:], strict=False):
-            if first < end:
-                own = values[first:end]
-                if os.preadv(self._file.fileno(), [own.data], int(start) * own.itemsize) != own.nbytes:
-                    raise OSError("a temporary file cannot be read to its end")
+    def stretches(self, wanted: list[tuple[int, int, int]]) -> np.ndarray:
+        """Each is an array's number, and a start and an end in it."""
+        rest = values = np.empty(sum(end - start for _, start, end in wanted), self._dtype)
+        for number, start, end in wanted:
+            own, rest, position = rest[: end - start], rest[end - start :], self._starts[number] + start * rest.itemsize
+            if len(own) and os.preadv(self._files[number % FILES].fileno(), [own.data], position) != own.nbytes:
+                raise OSError("a temporary file cannot be read to its end")
         return values
 
 
@@ -78,18 +84,21 @@ class KeyBuckets:
         return self.count
 
     def arrange(self, keys: NDArray[np.uint64]) -> Run:
-        """For `add`. Any thread may call it."""
+        """For `fill`. Any thread may call it."""
         run = Run(np.empty_like(keys), np.zeros(self.count + 2, np.int64))
         _arrange(keys, np.uint64((self.count << 32) // self._limit), run)
         return run._replace(offsets=run.offsets[:-1])
 
-    def add(self, run: Run) -> None:
-        self._offsets.append(self._spool.starts[-1] + run.offsets)
-        self._spool.append(run.keys)
+    def fill(self, runs: Iterable[Run]) -> None:
+        def noted(run: Run) -> NDArray[np.uint64]:
+            self._offsets.append(run.offsets)
+            return run.keys
+
+        self._spool.fill(map(noted, runs))
 
     def sorted(self, bucket: int) -> NDArray[np.uint64]:
-        starts, ends = np.array([offsets[bucket : bucket + 2] for offsets in self._offsets], np.int64).reshape(-1, 2).T
-        keys = self._spool.stretches(starts.tolist(), ends - starts)
+        bounds = (offsets[bucket : bucket + 2].tolist() for offsets in self._offsets)
+        keys = self._spool.stretches([(run, start, end) for run, (start, end) in enumerate(bounds)])
         keys.sort()
         return keys
 

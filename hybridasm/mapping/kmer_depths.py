@@ -55,8 +55,7 @@ def count_kmers(
         (folder / _KEYS).open("wb") as keys,
         (folder / _COUNTS).open("wb") as counts,
     ):
-        for run in workers.map(sample, parts, label="Counting k-mers"):
-            buckets.add(run)
+        buckets.fill(workers.map(sample, parts, label="Counting k-mers"))
         for own_keys, own_counts in workers.map(tally, buckets):
             keys.write(own_keys.data)
             counts.write(own_counts.data)

@@ -123,7 +123,7 @@ def _index(contigs: MinimizerContigs, width: int, workers: Workers) -> _Index:
     places, bits = order_by(keys), min(len(keys).bit_length(), 30)
     settles = np.tile(strands != 0, (2, 1))
     rows = (places[part] for part in slices(len(places), BATCH))
-    keys, context = memory.join(workers.map(lambda own: (keys.take(own), context.take(own, 0)), rows))
+    keys, context = memory.join(workers.map(lambda own: (keys[own], np.take(context, own, axis=0)), rows))
     again = np.flatnonzero(keys[1:] == keys[:-1])
     shared = distinct(np.append(again, again + 1))
     _unsettle(keys[shared], places[shared], context[shared], strands[places[shared]] < 0, settles)

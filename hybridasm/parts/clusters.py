@@ -18,7 +18,7 @@ from numpy.typing import NDArray
 
 from hybridasm.arrays.buckets import BUCKET, Spool
 from hybridasm.parts.landmarks import Landmarks, fragments_of
-from hybridasm.parts.merging import merge_blocks, merged, unite
+from hybridasm.parts.merging import between_roots, merge_blocks, merged, unite
 from hybridasm.parts.steps import FragmentPaths, LandmarkBlocks, Steps, find_steps, relabel, trace
 from hybridasm.reads.store import ReadStore
 from hybridasm.runtime import memory
@@ -56,14 +56,13 @@ def cluster_landmarks(
     blocks = LandmarkBlocks(np.ones(len(counts), np.int32), counts)
     with Spool(folder, np.uint32) as of_blocks:
         with Spool(folder, np.uint32) as of_landmarks:
-            for paths in workers.map(trace, tasks, landmarks, counts, label="Following reads"):
-                of_landmarks.append(paths)
+            of_landmarks.fill(workers.map(trace, tasks, landmarks, counts, label="Following reads"))
             parents = -blocks.size
-            for steps in find_steps(FragmentPaths(of_landmarks, BLOCK_REACH), blocks, BLOCK_TRUST, folder, workers):
+            trusted = find_steps(FragmentPaths(of_landmarks, BLOCK_REACH), blocks, BLOCK_TRUST, folder, workers)
+            for steps in workers.map(between_roots, trusted, parents):
                 unite(steps, limit, parents)
             blocks, block_of = merged(blocks, parents)
-            for paths in workers.map(relabel, range(len(tasks)), of_landmarks, block_of):
-                of_blocks.append(paths)
+            of_blocks.fill(workers.map(relabel, range(len(tasks)), of_landmarks, block_of))
         by_kind = FragmentPaths(of_blocks, CLUSTER_REACH, MAX_SKIPPED, [task.is_long for task in tasks])
         steps = Steps(*memory.join(find_steps(by_kind, blocks, 0.0, folder, workers)))
     clusters, cluster_of = merge_blocks(blocks, steps, limit)

@@ -95,8 +95,7 @@ def count_landmarks(
     """With a row for each, of how often short and long reads have it."""
     tasks = fragments_of(stores, BUCKET * spacing // 2)
     with KeyBuckets(folder, sum(int(store.offsets[-1]) for store in stores) / spacing) as buckets:
-        for run in workers.map(_sample_run, tasks, spacing, buckets, label="Sampling k-mers"):
-            buckets.add(run)
+        buckets.fill(workers.map(_sample_run, tasks, spacing, buckets, label="Sampling k-mers"))
         keys, counts = memory.join(workers.map(_count_bucket, buckets, buckets, label="Counting k-mers"))
     bits = max(1, (len(keys) // KEYS_PER_ENTRY).bit_length())
     directory = np.zeros((1 << bits) + 1, np.uint32)

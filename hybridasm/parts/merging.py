@@ -27,7 +27,7 @@ DEPTH_NOISE = 0.5
 """Reads by which the depths of two pieces of a shallow genome differ by chance."""
 SWEEPS = 2
 """Of moving the pieces of each size."""
-_AHEAD = 16
+_AHEAD, _CLIMBERS = 16, 256
 
 
 class _Round(NamedTuple):
@@ -97,6 +97,25 @@ def merged(blocks: LandmarkBlocks, parents: NDArray[np.int32]) -> tuple[Landmark
     return united, parents.view(np.uint32)
 
 
+def between_roots(steps: Steps, parents: NDArray[np.int32]) -> Steps:
+    """The steps that `unite` still needs, from root to root. It may be at work meanwhile, and only it writes."""
+    for ends in (steps.one, steps.other):
+        _climb(ends, parents)
+    return steps.where(np.flatnonzero(steps.one != steps.other))
+
+
+@kernel
+def _climb(blocks: NDArray[np.uint32], parents: NDArray[np.int32]) -> None:
+    """A level at a time for many, so that they wait for memory together."""
+    for first in range(0, len(blocks), _CLIMBERS):
+        own, moved = blocks[first : first + _CLIMBERS], True
+        while moved:
+            moved = False
+            for at in range(len(own)):
+                parent = parents[own[at]]
+                own[at], moved = parent if parent >= 0 else np.int32(own[at]), moved | (parent >= 0)
+
+
 @kernel
 def _choose(
     steps: Steps, pull: NDArray[np.float32], sizes: NDArray[np.int32], full: int, best: NDArray[np.int64]
@@ -139,6 +158,7 @@ def _move(
 def unite(steps: Steps, limit: int, parents: NDArray[np.int32]) -> None:
     """Take the steps in turn, but none that leads to more than `limit` landmarks. A root holds its size, negated."""
     for at in range(len(steps.one)):
+        prefetch(parents, steps.one[min(at + _AHEAD, len(steps.one) - 1)])
         prefetch(parents, steps.other[min(at + _AHEAD, len(steps.one) - 1)])
         one, other = _root(parents, np.int64(steps.one[at])), _root(parents, np.int64(steps.other[at]))
         larger, lesser = (one, other) if parents[one] <= parents[other] else (other, one)

@@ -96,9 +96,8 @@ def find_steps(
         return Steps._make(column[:count].copy() for column in steps)
 
     # A step is filed under its lower block, so the first buckets get twice the mean.
-    with KeyBuckets(folder, 2 * paths.reach * paths.spool.starts[-1], len(blocks.size)) as buckets:
-        for run in workers.map(list_steps, range(len(paths.spool))):
-            buckets.add(run)
+    with KeyBuckets(folder, 2 * paths.reach * sum(paths.spool.sizes), len(blocks.size)) as buckets:
+        buckets.fill(workers.map(list_steps, range(len(paths.spool.sizes))))
         yield from workers.map(weigh, buckets, label="Grouping k-mers")
 
 

@@ -74,7 +74,7 @@ class LevelWriter:
 
     def __init__(self, track: TrackWriter) -> None:
         self._track, self._start = track, track.length
-        self.is_phred64 = self._is_sra_lite = True
+        self.is_phred64 = self._is_sra_lite = self._is_all_best = True
         self._lowest, self._highest = HIGHEST_QUALITY, LOWEST_QUALITY
 
     def add(self, batch: Graded, bases: int) -> None:
@@ -85,6 +85,7 @@ class LevelWriter:
             self._rewrite_as_best()
         if batch.levels.length and batch.as_phred64 == self.is_phred64:
             self._track.append(batch.levels)
+            self._is_all_best = False
         else:
             self._track.append_repeated(BEST_LEVEL, bases)
 
@@ -96,9 +97,10 @@ class LevelWriter:
             self._rewrite_as_best()
 
     def _rewrite_as_best(self) -> None:
-        count = self._track.length - self._start
-        self._track.rewind(self._start)
-        self._track.append_repeated(BEST_LEVEL, count)
+        if not self._is_all_best:
+            count, self._is_all_best = self._track.length - self._start, True
+            self._track.rewind(self._start)
+            self._track.append_repeated(BEST_LEVEL, count)
 
 
 @kernel

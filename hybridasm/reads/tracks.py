@@ -1,5 +1,6 @@
 """Files of values from 0 to 3, four to a byte with the first in the lowest bits."""
 
+import os
 from pathlib import Path
 from typing import NamedTuple, Self
 
@@ -11,6 +12,7 @@ from hybridasm.arrays.ragged import offsets_of
 from hybridasm.runtime.errors import HybridasmError
 from hybridasm.runtime.intrinsics import read_at
 from hybridasm.runtime.kernel import kernel
+from hybridasm.runtime.writing import Backlog, write_at
 from hybridasm.sequence.bases import pack_bases
 
 Values = NDArray[np.uint8]
@@ -41,7 +43,7 @@ class TrackWriter:
     """Writes a new track."""
 
     def __init__(self, path: Path) -> None:
-        self._file = path.open("w+b")
+        self._file, self._backlog = path.open("w+b", buffering=0), Backlog()
         self.length = 0
         self._open_byte = 0
         """The last values, where they do not fill a byte. It is written once it is full, or at the end."""
@@ -50,32 +52,42 @@ class TrackWriter:
         return self
 
     def __exit__(self, *exception: object) -> None:
-        with self._file:
+        with self._file, self._backlog:
             self._write_open_byte()
 
     def append(self, packed: Packed) -> None:
-        shifted, waiting = np.empty(len(packed.data) + 1, np.uint8), self.length % 4
-        _shift(packed.data, 2 * waiting, self._open_byte, shifted)
-        whole_bytes = (waiting + packed.length) // 4
-        self._file.write(shifted[:whole_bytes].data)
-        self._open_byte = int(shifted[whole_bytes])
+        self._backlog.add(self._write, packed, self.length, self._open_byte)
+        waiting = self.length % 4
         self.length += packed.length
+        # The last values may begin in the last byte but one, or in those that were waiting.
+        skipped = max(0, len(packed.data) - 2)
+        last = int.from_bytes(packed.data[skipped:].tobytes(), "little") << 2 * waiting
+        self._open_byte = (last if skipped else last | self._open_byte) >> 8 * (
+            (waiting + packed.length) // 4 - skipped
+        )
+
+    def _write(self, packed: Packed, start: int, open_byte: int) -> None:
+        shifted = np.empty(len(packed.data) + 1, np.uint8)
+        _shift(packed.data, 2 * (start % 4), open_byte, shifted)
+        write_at(self._file, shifted[: (start % 4 + packed.length) // 4], start // 4)
 
     def append_repeated(self, value: int, count: int) -> None:
-        for done in range(0, count, WINDOW_VALUES):
-            self.append(pack(np.full(min(WINDOW_VALUES, count - done), value, np.uint8)))
+        whole = np.full(min(count, WINDOW_VALUES) // 4, value * 0b01010101, np.uint8)
+        for left in range(count // 4, 0, -(WINDOW_VALUES // 4)):
+            self.append(Packed(whole[:left], 4 * len(whole[:left])))
+        self.append(pack(np.full(count % 4, value, np.uint8)))
 
     def rewind(self, length: int) -> None:
         """Forget all but the first `length` values."""
+        self._backlog.finish()
         self._write_open_byte()
-        self._file.seek(length // 4)
-        self._open_byte = int.from_bytes(self._file.read(1)) % 4 ** (length % 4)
-        self._file.truncate(self._file.seek(length // 4))
+        self._open_byte = int.from_bytes(os.pread(self._file.fileno(), 1, length // 4)) % 4 ** (length % 4)
+        self._file.truncate(length // 4)
         self.length = length
 
     def _write_open_byte(self) -> None:
         if self.length % 4:
-            self._file.write(bytes([self._open_byte]))
+            write_at(self._file, np.array([self._open_byte], np.uint8), self.length // 4)
 
 
 def read_stretches(path: Path, starts: Positions, ends: Positions) -> Values:

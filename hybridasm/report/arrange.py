@@ -12,7 +12,7 @@ from hybridasm.edits.bare_ends import with_bare_ends
 from hybridasm.report.rotation import rotate_circle
 from hybridasm.runtime.kernel import kernel
 from hybridasm.runtime.workers import Workers
-from hybridasm.sequence.bases import UNKNOWN, Codes, Sequences, reverse_complement_in_place
+from hybridasm.sequence.bases import UNKNOWN, Codes, Sequences, orient
 
 
 class Turns(NamedTuple):
@@ -33,7 +33,8 @@ def arrange_and_track(assembly: Assembly, workers: Workers) -> tuple[Assembly, T
     order = order_by(-assembly.sequences.lengths, -assembly.depth)
     arranged = assembly.take(order)
     flipped = np.zeros(len(arranged), np.int64)
-    _orient(arranged.sequences, flipped)
+    _mark_flipped(arranged.sequences, flipped)
+    orient(arranged.sequences, flipped)
     lengths, turned, start = arranged.sequences.lengths, flipped.copy(), np.zeros(len(arranged), np.int64)
     circles = np.flatnonzero(arranged.circular == Circular.YES)
     rotations = list(workers.map(rotate_circle, map(arranged.sequences.at, circles.tolist())))
@@ -51,13 +52,10 @@ def arrange_and_track(assembly: Assembly, workers: Workers) -> tuple[Assembly, T
 
 
 @kernel
-def _orient(sequences: Sequences, flipped: NDArray[np.int64]) -> None:
-    """Turn each sequence, in place, to the strand that sorts first."""
+def _mark_flipped(sequences: Sequences, flipped: NDArray[np.int64]) -> None:
+    """The sequences whose other strand sorts first."""
     for index in range(len(flipped)):
-        codes = sequences.codes[sequences.offsets[index] : sequences.offsets[index + 1]]
-        if _reverse_sorts_first(codes):
-            reverse_complement_in_place(codes)
-            flipped[index] = 1
+        flipped[index] = _reverse_sorts_first(sequences.codes[sequences.offsets[index] : sequences.offsets[index + 1]])
 
 
 @kernel(inline=True)

@@ -85,12 +85,12 @@ def _record_of(error: BaseException) -> logging.LogRecord:
 
 @contextmanager
 def in_file_only(subject: str = "") -> Iterator[None]:
-    """Keep the block's messages off the console, but for warnings, which start with the `subject` if there is one."""
+    """Keep the block's messages off the console, but for warnings. All start with the `subject` if there is one."""
 
     def lower(record: logging.LogRecord) -> bool:
         if record.levelno == logging.INFO:
             record.levelno, record.levelname = logging.DEBUG, "DEBUG"
-        elif record.levelno == logging.WARNING and subject:
+        if subject and not record.getMessage().startswith(f"{subject} "):
             record.msg, record.args = f"{subject}: {record.getMessage()}", None
         return True
 

@@ -22,6 +22,7 @@ from numpy.typing import DTypeLike
 from hybridasm.runtime.process import return_freed_memory
 from hybridasm.runtime.resources import mapped_bytes, resident_bytes
 from hybridasm.runtime.workers import share
+from hybridasm.runtime.writing import Backlog, write_at
 
 LARGE_SHARE = 1 / 40
 """Of the limit. A larger array goes to a file: a stage holds up to a dozen at once."""
@@ -33,7 +34,8 @@ HOLES_SHARE = 0.1
 """Of the most that was ever in use. A heap grows further if its holes are too small to use, so they go back."""
 SMALL_PROCESS = 700 * 10**6
 """Bytes up to which holes stay, since pages that come back must be cleared."""
-LOOK_SECONDS = 0.1
+LOOK_SECONDS, LOOKS_AT_FILES = 0.1, 10
+"""Files are looked at so much more often: a pass over one that the system has cached maps gigabytes in that time."""
 COPY_BYTES = 1 << 22
 """Copied by one task."""
 
@@ -52,7 +54,6 @@ class Budget:
         return tempfile.TemporaryFile(dir=self._folder)
 
     def mapped(self, file: IO[bytes], dtype: DTypeLike) -> np.ndarray:
-        file.flush()
         pages = mmap.mmap(file.fileno(), 0)
         with self._lock:
             self._maps.add(pages)
@@ -67,14 +68,17 @@ class Budget:
 
     def watch(self, ended: threading.Event) -> None:
         usual = SMALL_PROCESS
-        while not ended.wait(LOOK_SECONDS):
-            resident = resident_bytes()
-            is_pressed = resident > PRESSED_SHARE * self.limit
-            if is_pressed or resident > usual:
+        while not ended.is_set():
+            looks = LOOKS_AT_FILES if len(self._maps) else 1
+            for _ in range(looks):
+                ended.wait(LOOK_SECONDS / looks)
+                resident = resident_bytes()
+                is_pressed = resident > PRESSED_SHARE * self.limit
+                if is_pressed and mapped_bytes() > WORKING_SHARE * self.limit:
+                    self.release()
+            if (is_pressed or resident > usual) and not ended.is_set():
                 return_freed_memory()
                 usual = max(usual, int((1 + HOLES_SHARE) * resident_bytes()))
-            if is_pressed and mapped_bytes() > WORKING_SHARE * self.limit:
-                self.release()
 
 
 _budget: ContextVar[Budget | None] = ContextVar("budget", default=None)
@@ -145,7 +149,8 @@ class _GrowingArray:
     def __init__(self, like: np.ndarray, room: int, files: ExitStack) -> None:
         self._empty, self._files = like[:0].copy(), files
         self._pieces: list[np.ndarray] = []
-        self._size = 0
+        self._size = self._written = 0
+        self._backlog = Backlog()
         self._file: IO[bytes] | None = None
         fits = not _budget_for(room * like.itemsize * math.prod(like.shape[1:]))
         self._room, self._rows = np.empty((room * fits, *like.shape[1:]), like.dtype), 0
@@ -164,14 +169,19 @@ class _GrowingArray:
         self._pieces.append(np.ascontiguousarray(piece, self._empty.dtype))
         self._size += self._pieces[-1].nbytes
         if budget := _budget_for(self._size):
-            self._file = self._file or self._files.enter_context(budget.new_file())
-            self._file.writelines(waiting.reshape(-1).data for waiting in self._pieces)
+            if not self._file:
+                self._file = self._files.enter_context(budget.new_file())
+                self._files.enter_context(self._backlog)
+            for waiting in self._pieces:
+                self._backlog.add(write_at, self._file, waiting, self._written)
+                self._written += waiting.nbytes
             self._pieces = []
 
     def finish(self) -> np.ndarray:
         if self._rows <= len(self._room):
             return self._room[: self._rows]
         if self._file and (budget := _budget.get()):
+            self._backlog.finish()
             return budget.mapped(self._file, self._empty.dtype).reshape(-1, *self._empty.shape[1:])
         pieces, self._pieces = self._pieces, []
         return _concatenate([self._empty, *pieces])

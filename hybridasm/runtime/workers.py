@@ -42,7 +42,7 @@ class Workers:
         return fewer
 
     def __enter__(self) -> Self:
-        self._outer, _at_hand.pool = getattr(_at_hand, "pool", None), self._executor if self.threads > 1 else None
+        self._outer, _at_hand.pool = pool_at_hand(), self._executor if self.threads > 1 else None
         return self
 
     def __exit__(self, *exception: object) -> None:
@@ -82,13 +82,18 @@ class Workers:
             yield result
 
 
+def pool_at_hand() -> ThreadPoolExecutor | None:
+    """That of the enclosing `with Workers`. There is none within a task, or if the run has one thread."""
+    return getattr(_at_hand, "pool", None)
+
+
 def share(task: Callable[[Any], Result], parts: Iterable[Any]) -> list[Result]:
     """`task(part)` for each part, for helpers that are too low to be given the workers.
 
     The threads of the enclosing `with Workers` do it, or else this one, as within a task. None is still
     at it when an error is raised.
     """
-    parts, pool = list(parts), getattr(_at_hand, "pool", None)
+    parts, pool = list(parts), pool_at_hand()
     if not pool or len(parts) < 2:
         return [task(part) for part in parts]
     futures: list[Future[Result]] = []

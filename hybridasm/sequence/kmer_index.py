@@ -16,7 +16,7 @@ STRIDE = 4
 """K-mers per listed one. It quarters the table, and a match needs only three bases more than k."""
 MAX_COPIES = 16
 """Places listed for one k-mer, which bounds the work in a tandem repeat."""
-SLOTS_PER_ENTRY = 1.6
+SLOTS_PER_ENTRY = 2.2
 """Enough free slots that a search for an absent k-mer mostly stays within one cache line."""
 _PLACE_BITS = 41
 """A slot holds a fingerprint, then twice the position plus the strand, in this many bits."""

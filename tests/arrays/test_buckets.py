@@ -5,14 +5,15 @@ import pytest
 
 from hybridasm.arrays import buckets
 from hybridasm.arrays.buckets import KeyBuckets, Spool
+from hybridasm.runtime.workers import Workers
 
 
-def test_a_spool_gives_back_each_array_and_leaves_no_file(tmp_path):
-    arrays = [np.arange(size, dtype=np.uint32) * 7 for size in (5, 0, 300, 1)]
-    with Spool(tmp_path, np.uint32) as spool:
-        for array in arrays:
-            spool.append(array)
-        assert [spool[number].tolist() for number in range(len(spool))] == [array.tolist() for array in arrays]
+@pytest.mark.parametrize("threads", [1, 3])
+def test_a_spool_gives_back_each_array_and_leaves_no_file(tmp_path, threads):
+    arrays = [np.arange(size, dtype=np.uint32) * 7 for size in (5, 0, 300, 1, 9, 70, 2)]
+    with Workers(threads), Spool(tmp_path, np.uint32) as spool:
+        spool.fill(arrays)
+        assert [spool[number].tolist() for number in range(len(arrays))] == [array.tolist() for array in arrays]
         assert not list(tmp_path.iterdir())
 
 
@@ -23,7 +24,6 @@ def test_buckets_in_turn_are_the_sorted_keys(tmp_path, monkeypatch, limit):
     runs = [rng.integers(0, (limit << 32) - 1, size, np.uint64, endpoint=True) for size in (400, 0, 1, 650)]
     runs.append(np.array([0, (limit << 32) - 1], np.uint64))
     with KeyBuckets(tmp_path, 1000, limit) as filed:
-        for run in runs:
-            filed.add(filed.arrange(run))
+        filed.fill(map(filed.arrange, runs))
         assert len(filed) == 11
         assert np.array_equal(np.concatenate([filed.sorted(bucket) for bucket in filed]), np.sort(np.concatenate(runs)))

@@ -47,9 +47,23 @@ def test_coverage_and_the_count_of_reads_are_those_of_an_unsplit_run(sample, tmp
         assert ours["placed_share"] == pytest.approx(theirs["placed_share"], abs=0.005)
 
 
-def test_threads_and_memory_change_no_byte(sample, tmp_path):
-    assert main([*sample.command("hybrid", tmp_path), "-t", "1", "--memory", "0.5"]) == 0
+@pytest.mark.parametrize("threads", ["1", "2"])
+def test_threads_and_memory_change_no_byte(sample, tmp_path, monkeypatch, threads):
+    sample.expected("hybrid")
+    monkeypatch.setattr(split, "PROCESS_READS", 1)
+    assert main([*sample.command("hybrid", tmp_path), "-t", threads, "--memory", "0.5"]) == 0
+    assert "parts at a time" not in (tmp_path / "hybridasm.log").read_text()
     assert outputs(tmp_path) == sample.expected("hybrid")
+
+
+@pytest.mark.parametrize("mode", ["hifi", "hybrid"])
+def test_parts_side_by_side_give_the_same_bytes(sample, tmp_path, monkeypatch, mode):
+    expected = sample.expected(mode)
+    monkeypatch.setattr(split, "PROCESS_READS", 1)
+    assert main([*sample.command(mode, tmp_path), "-t", "2", "--memory", "16"]) == 0
+    log = (tmp_path / "hybridasm.log").read_text()
+    assert "Working on 2 parts at a time" in log and "part 2 scaffolds: " in log
+    assert outputs(tmp_path) == expected
 
 
 def test_a_stopped_run_resumes_after_its_last_finished_part(sample, tmp_path, monkeypatch):
