@@ -8,9 +8,8 @@ A backbone is one long unitig, or many variable ones of like coverage that meet 
 
 import numpy as np
 from numpy.typing import NDArray
-from scipy.sparse import coo_array
-from scipy.sparse.csgraph import connected_components
 
+from hybridasm.arrays.components import components
 from hybridasm.graph.bidirected import Graph
 from hybridasm.mapping.coverage import REPEAT_DEPTH
 
@@ -69,8 +68,8 @@ def _groups(graph: Graph, pieces: NDArray[np.bool_]) -> NDArray[np.int32]:
         found.append(np.array([origin[arrived], at[arrived]]) >> 1)
         onward = ~arrived & ((size < MIN_PIECE) | ((excess > -np.log(ALIKE)) & (size < MIN_BACKBONE)))
         origin, at = origin[onward], at[onward]
-    pairs = np.hstack(found)
-    return connected_components(coo_array((np.ones(pairs.shape[1], bool), tuple(pairs)), (count, count)), False)[1]
+    one, other = np.hstack(found)
+    return components(one, other, count)
 
 
 def _passed_on(

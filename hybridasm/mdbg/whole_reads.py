@@ -13,9 +13,8 @@ from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
-from scipy.sparse import coo_array
-from scipy.sparse.csgraph import connected_components
 
+from hybridasm.arrays.components import components
 from hybridasm.arrays.ordering import order_by, starts_of_runs
 from hybridasm.arrays.ragged import batches, owners_at, owners_of
 from hybridasm.mdbg.sketch import SketchedReads
@@ -94,8 +93,7 @@ def _like_reads(sketched: SketchedReads, workers: Workers) -> list[NDArray[np.in
     if not len(reads):
         return []
     linked = np.flatnonzero(np.diff(filed) <= width[1:])
-    graph = coo_array((np.ones(len(linked), bool), (nodes[linked], nodes[linked + 1])), (len(reads), len(reads)))
-    labels = connected_components(graph, directed=False)[1]
+    labels = components(nodes[linked], nodes[linked + 1], len(reads))
     groups = np.split(reads[order_by(labels)], np.cumsum(np.bincount(labels))[:-1])
     return [group for group in groups if len(group) >= MIN_READS]
 

@@ -9,7 +9,6 @@ from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
-from scipy.sparse import csr_array
 
 from hybridasm.arrays.ordering import distinct_rows, order_by
 from hybridasm.parts.steps import DEPTH_POWER, LandmarkBlocks, Steps, step_keys
@@ -39,6 +38,8 @@ class _Round(NamedTuple):
 
 def merge_blocks(blocks: LandmarkBlocks, steps: Steps, limit: int) -> tuple[LandmarkBlocks, NDArray[np.uint32]]:
     """Clusters of at most `limit` landmarks, and that of each block."""
+    from scipy.sparse import csr_array  # Slow to load, and most runs are not split.
+
     rounds, full, size = list[_Round](), int((1 - RESERVE) * limit), min(FIRST_SIZE, limit)
     while len(chosen := _best_steps(blocks, steps, size, full)) or size < full:
         parents = -blocks.size

@@ -47,7 +47,11 @@ class ReadLayout(NamedTuple):
 
 
 def lay_out(
-    contigs: Sequences, circular: NDArray[np.bool_], mappings: LongMappings, kinds: NDArray[np.uint8]
+    contigs: Sequences,
+    circular: NDArray[np.bool_],
+    mappings: LongMappings,
+    kinds: NDArray[np.uint8],
+    class_depth: int = CLASS_DEPTH,
 ) -> ReadLayout:
     """The text with the best-matching reads on it, to a bounded depth. `kinds` is by read."""
     margins = np.where(circular & (contigs.lengths > 0), MARGIN, 0)
@@ -65,7 +69,7 @@ def lay_out(
     first_tile, last_tile = (at // TILE + mappings.contig[pieces.row] for at in aligned)
     depths = np.zeros((len(text.codes) // TILE + len(margins) + 1, READ_CLASSES + 1), np.int32)
     chosen = np.zeros(len(pieces.row), bool)
-    _fill_tiles(first_tile, last_tile, classes[pieces.row], borrowed, depths, chosen)
+    _fill_tiles(first_tile, last_tile, classes[pieces.row], borrowed, class_depth, depths, chosen)
     pieces = pieces.where(chosen)
     pieces = pieces.where(order_by(pieces.start))
     return ReadLayout(text, margins, mappings, classes, pieces, np.maximum.accumulate(pieces.end))
@@ -83,12 +87,13 @@ def _fill_tiles(
     last_tile: NDArray[np.int64],
     classes: NDArray[np.int64],
     borrowed: NDArray[np.bool_],
+    class_depth: int,
     depths: NDArray[np.int32],
     chosen: NDArray[np.bool_],
 ) -> None:
     """Choose, in order, the pieces that reach a tile with room. The last column of `depths` is the total."""
     for piece in range(len(classes)):
-        column, enough = (READ_CLASSES, SCANT_DEPTH) if borrowed[piece] else (classes[piece], CLASS_DEPTH)
+        column, enough = (READ_CLASSES, SCANT_DEPTH) if borrowed[piece] else (classes[piece], class_depth)
         for tile in range(first_tile[piece], last_tile[piece] + 1):
             chosen[piece] |= depths[tile, column] < enough
         if chosen[piece]:

@@ -14,9 +14,10 @@ from hybridasm.mapping.multi_mappers import resolve_multi_mappers
 from hybridasm.mapping.spans import Spans, on_axis
 from hybridasm.polish.corrections import find_corrections
 from hybridasm.polish.error_model import measure_errors
-from hybridasm.polish.layout import lay_out
+from hybridasm.polish.layout import CLASS_DEPTH, ReadLayout, lay_out
 from hybridasm.polish.majority import find_majority
 from hybridasm.polish.unbridged import cut_unbridged
+from hybridasm.reads.kinds import Kind
 from hybridasm.reads.screening import MAX_ERROR_RATE, assembled_rate
 from hybridasm.runtime.workers import Workers
 from hybridasm.sequence.bases import Sequences
@@ -31,6 +32,8 @@ GAP_MARGIN = 200
 """Bases beside a given gap. If its size is wrong, alignments scatter the difference over them."""
 DRAFT_SECONDARY_SHARE = 0.35
 """On the draft a read's true place can match this few of the minimizers that its best does, if a poor read spelt it."""
+HIFI_DRAFT_DEPTH = 6
+"""Reads of each strand."""
 DRAFT_SAMPLES = 8
 SAMPLES = 32
 """Stretches on which errors are measured. The draft's own errors blur the first measurement, so it can be rough."""
@@ -102,6 +105,16 @@ def _by_majority(
     return assembly, rough
 
 
+def _lay_out_on_draft(assembly: Assembly, reads: Reads, workers: Workers) -> ReadLayout:
+    """To outvote one read's errors, HiFi reads need neither the full depth nor all their minimizers."""
+    assert reads.long and reads.sketch
+    depth = CLASS_DEPTH
+    if (reads.long.kinds == Kind.HIFI).all():
+        depth, reads = HIFI_DRAFT_DEPTH, reads._replace(sketch=reads.sketch.halved())
+    mappings = _map(assembly, reads, workers, DRAFT_SECONDARY_SHARE)
+    return lay_out(assembly.sequences, assembly.closed, mappings, reads.long.kinds, depth)
+
+
 def _by_likelihood(
     assembly: Assembly, rough: NDArray[np.bool_] | None, reads: Reads, workers: Workers
 ) -> tuple[Assembly, Sequences, LongMappings]:
@@ -113,7 +126,7 @@ def _by_likelihood(
     store, circular = reads.long, assembly.closed
     assert store
     accurate = assembled_rate(store) <= MAX_ERROR_RATE
-    layout = lay_out(assembly.sequences, circular, _map(assembly, reads, workers, DRAFT_SECONDARY_SHARE), store.kinds)
+    layout = _lay_out_on_draft(assembly, reads, workers)
     model = measure_errors(layout, store, DRAFT_SAMPLES, workers)
     first = _allowed(find_corrections(layout, store, model, accurate, workers).edits, assembly.sequences, rough)
     contigs = apply_edits(assembly.sequences, first)

@@ -2,9 +2,8 @@
 
 import numpy as np
 from numpy.typing import NDArray
-from scipy.sparse import coo_array
-from scipy.sparse.csgraph import connected_components
 
+from hybridasm.arrays.components import components
 from hybridasm.arrays.ordering import order_by
 from hybridasm.assembly import NO_BIN
 from hybridasm.scaffold.bundles import Bundles
@@ -22,8 +21,7 @@ def bins_of_scaffolds(bins: NDArray[np.int64], layout: Layout) -> NDArray[np.int
 
 def chain_bins(one: NDArray[np.int64], other: NDArray[np.int64], bins: NDArray[np.int64]) -> NDArray[np.bool_]:
     """Whether each join of two contigs is in a chain of joins that holds two bins."""
-    count, chain = connected_components(coo_array((np.ones(len(one)), (one, other)), (len(bins),) * 2), directed=False)
-    highest = np.full(count, NO_BIN)
+    chain, highest = components(one, other, len(bins)), np.full(len(bins), NO_BIN)
     np.maximum.at(highest, chain, bins)
     return np.isin(chain[one], chain[(bins != NO_BIN) & (bins != highest[chain])])
 

@@ -14,6 +14,7 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
+from hybridasm.arrays.components import join_trees
 from hybridasm.arrays.hashing import scrambled
 from hybridasm.arrays.ordering import starts_of_runs
 from hybridasm.arrays.ragged import copy_ranges, offsets_of
@@ -152,19 +153,10 @@ def _join_by_neighbours(
                 neighbour = (np.int64(keys[row + (2 * side - 1) * steps]) ^ strand) << 1 | side ^ strand
                 pair, slot = minimizer << 33 | neighbour, scrambled(neighbour) >> 32 & (1 << _SLOT_BITS) - 1
                 if seen[slot, 0] == pair and seen[slot, 1] >= 0:
-                    own, other = _root(parents, at), _root(parents, seen[slot, 1])
-                    parents[max(own, other)] = min(own, other)
+                    join_trees(parents, at, seen[slot, 1])
                     if seen[slot, 1] != at:
                         break
                 seen[slot, 0], seen[slot, 1] = pair, at
-
-
-@kernel(inline=True)
-def _root(parents: NDArray[np.int64], at: int) -> int:
-    while parents[at] != at:
-        parents[at] = parents[parents[at]]
-        at = parents[at]
-    return at
 
 
 @kernel

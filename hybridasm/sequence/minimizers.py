@@ -63,7 +63,22 @@ class Sketch(NamedTuple):
         return Sketch(copy_ranges(self.keys, starts, offsets), copy_ranges(self.positions, starts, offsets), offsets)
 
     def keeping(self, minimizers: NDArray[np.bool_]) -> "Sketch":
-        return Sketch(self.keys[minimizers], self.positions[minimizers], kept_offsets(self.offsets, minimizers))
+        kept = Sketch(*(np.empty(np.count_nonzero(minimizers) + 1, column.dtype) for column in self[:2]), self.offsets)
+        _keep(self, minimizers, kept)
+        return Sketch(kept.keys[:-1], kept.positions[:-1], kept_offsets(self.offsets, minimizers))
+
+    def halved(self) -> "Sketch":
+        """With the same half of the minimizers in every sequence."""
+        return self.keeping(self.keys < 1 << 31)
+
+
+@kernel
+def _keep(sketch: Sketch, minimizers: NDArray[np.bool_], kept: Sketch) -> None:
+    """Without a branch, unlike numpy."""
+    count = np.uint64(0)
+    for at in range(len(minimizers)):
+        kept.keys[count], kept.positions[count] = sketch.keys[at], sketch.positions[at]
+        count += np.uint64(minimizers[at])
 
 
 def sketch_contigs(contigs: Sequences, scheme: Scheme, workers: Workers) -> Sketch:
