@@ -12,7 +12,7 @@ from hybridasm.arrays.ragged import elements_of, owners_at, split_rows
 from hybridasm.arrays.sorting import first_above
 from hybridasm.assembly import Assembly
 from hybridasm.mapping.anchored import Blocks, align_laps, lay_laps
-from hybridasm.mapping.coverage import Coverage
+from hybridasm.mapping.coverage import TILE, Coverage
 from hybridasm.mapping.long_reads import LongMappings
 from hybridasm.mapping.short_reads import BATCH, ShortMappings
 from hybridasm.parts.landmarks import Fragments, fragments_of
@@ -126,7 +126,8 @@ def _called_batches(
     assert assembly.mappings
     libraries, variable = assembly.mappings.short, np.bincount(sites.contig, minlength=len(assembly)) > 0
     tasks = [(part, libraries[part.library].of_reads(part.first, part.end)) for part in fragments_of([short], BATCH)]
-    yield from workers.map(_of_pairs, tasks, assembly.sequences, variable, sites)
+    before_tile = np.searchsorted(sites.place, np.arange(0, len(assembly.sequences.codes) + 2 * TILE, TILE))
+    yield from workers.map(_of_pairs, tasks, assembly.sequences, variable, sites, before_tile)
     if long and (rows := assembly.mappings.long):
         rows = rows.where(variable[rows.contig] & ~rows.ambiguous)
         parts = map(rows.where, split_rows(np.arange(len(rows.read)), long.lengths[rows.read], BATCH))
@@ -151,20 +152,41 @@ def _called(
 
 
 def _of_pairs(
-    task: tuple[Fragments, ShortMappings], contigs: Sequences, variable: NDArray[np.bool_], sites: VariableSites
+    task: tuple[Fragments, ShortMappings],
+    contigs: Sequences,
+    variable: NDArray[np.bool_],
+    sites: VariableSites,
+    before_tile: NDArray[np.int64],
 ) -> tuple[np.ndarray, ...]:
     part, rows = task
     rows = rows.where(np.flatnonzero(variable[rows.oriented >> 1] & ~rows.ambiguous))
     contig, start, end = rows.stretches(contigs.lengths)
     start, end = contigs.offsets[contig] + start, contigs.offsets[contig] + end
-    first = np.searchsorted(sites.place, start)
-    row, rank = elements_of(np.searchsorted(sites.place, end) - first)
+    first, stop = np.empty((2, len(start)), np.int64)
+    _find_covered(sites.place, before_tile, start, end, first, stop)
+    row, rank = elements_of(stop - first)
     site, reverse, reads = first[row] + rank, (rows.oriented & 1 == 1)[row], part.reads()
     along = np.where(reverse, end[row] - 1 - sites.place[site], sites.place[site] - start[row])
-    base = reads.codes[(reads.offsets[rows.read - part.first] + rows.read_start)[row] + along]
-    base[reverse] ^= 3
+    base = reads.codes[(reads.offsets[rows.read - part.first] + rows.read_start)[row] + along] ^ reverse * np.uint8(3)
     fragment = (rows.read - (rows.read - part.first) % part.mates).astype(np.int64)
     return _called(fragment, rows.oriented.astype(np.int64) << 32 ^ rows.shift, row, site, base, sites)
+
+
+@kernel
+def _find_covered(
+    places: NDArray[np.int64],
+    before_tile: NDArray[np.int64],
+    start: NDArray[np.int64],
+    end: NDArray[np.int64],
+    first: NDArray[np.int64],
+    stop: NDArray[np.int64],
+) -> None:
+    """The range of the sites in each stretch."""
+    for row in range(len(start)):
+        low = high = before_tile[start[row] // TILE]
+        for place in places[low : before_tile[end[row] // TILE + 1]]:
+            low, high = low + (place < start[row]), high + (place < end[row])
+        first[row], stop[row] = low, high
 
 
 def _of_long_reads(

@@ -13,6 +13,8 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from hybridasm.arrays.heap import pop, push
+from hybridasm.arrays.ordering import order_by
+from hybridasm.arrays.ragged import copy_ranges, offsets_of
 from hybridasm.runtime.kernel import kernel
 from hybridasm.strains.alleles import Calls, VariableSites
 from hybridasm.strains.model import MAX_STRAINS, StrainModel
@@ -42,15 +44,17 @@ class Phased(NamedTuple):
 
 
 class CallMatrix(NamedTuple):
-    """The calls by fragment and by site."""
+    """The calls by fragment and by site. Fragments are numbered along the contigs, which keeps a site's in the cache."""
 
+    row: NDArray[np.int64]
+    """Of each fragment in the calls."""
     offsets: NDArray[np.int64]
     alleles: NDArray[np.int32]
     trusted: NDArray[np.bool_]
     unclipped: NDArray[np.bool_]
     site_offsets: NDArray[np.int64]
     fragments: NDArray[np.int32]
-    """Twice the row of the calls, plus the allele."""
+    """Twice the fragment, plus the allele."""
     totals: NDArray[np.int32]
     """By site and allele, the trusted fragments."""
     contig: NDArray[np.int64]
@@ -60,10 +64,13 @@ class CallMatrix(NamedTuple):
 
     @classmethod
     def of(cls, sites: VariableSites, calls: Calls) -> "CallMatrix":
-        count = len(sites.place)
+        count, row = len(sites.place), order_by(calls.alleles[calls.offsets[:-1]])
+        numbers, offsets = np.empty_like(row), offsets_of(np.diff(calls.offsets)[row])
+        numbers[row] = np.arange(len(row))
+        by_fragment = offsets, copy_ranges(calls.alleles, calls.offsets[row], offsets), calls.trusted[row]
         by_site = np.zeros(count + 2, np.int64), np.empty_like(calls.alleles), np.zeros((count, 2), np.int32)
-        _transpose(calls, *by_site)
-        return cls(*calls[1:], *by_site, sites.contig, sites.depth, np.zeros(count, bool))
+        _transpose(calls, numbers, *by_site)
+        return cls(row, *by_fragment, calls.unclipped[row], *by_site, sites.contig, sites.depth, np.zeros(count, bool))
 
 
 class Growth(NamedTuple):
@@ -104,9 +111,10 @@ class Growth(NamedTuple):
             counts=np.zeros(5, np.int64),
         )
 
-    def tags(self) -> tuple[NDArray[np.int64], NDArray[np.int64]]:
-        """The fragments that cover phased sites, in rising order, and the set that each fits."""
-        fragments = np.sort(self.touched[: self.counts[_TOUCHED]])
+    def tags(self, matrix: CallMatrix) -> tuple[NDArray[np.int64], NDArray[np.int64]]:
+        """The fragments that cover phased sites, in the order of the calls, and the set that each fits."""
+        fragments = self.touched[: self.counts[_TOUCHED]]
+        fragments = fragments[order_by(matrix.row[fragments])]
         return fragments, self.strains[fragments].astype(np.int64)
 
 
@@ -128,7 +136,11 @@ def grow(
 
 @kernel
 def _transpose(
-    calls: Calls, offsets: NDArray[np.int64], fragments: NDArray[np.int32], totals: NDArray[np.int32]
+    calls: Calls,
+    numbers: NDArray[np.int64],
+    offsets: NDArray[np.int64],
+    fragments: NDArray[np.int32],
+    totals: NDArray[np.int32],
 ) -> None:
     for call in calls.alleles:
         offsets[(call >> 1) + 2] += 1
@@ -136,7 +148,7 @@ def _transpose(
         offsets[site] += offsets[site - 1]
     for fragment in range(len(calls.fragment)):
         for call in calls.alleles[calls.offsets[fragment] : calls.offsets[fragment + 1]]:
-            fragments[offsets[(call >> 1) + 1]] = 2 * fragment + (call & 1)
+            fragments[offsets[(call >> 1) + 1]] = 2 * numbers[fragment] + (call & 1)
             offsets[(call >> 1) + 1] += 1
             totals[call >> 1, call & 1] += calls.trusted[fragment]
 

@@ -67,7 +67,8 @@ def phase_blocks(sites: VariableSites, calls: Calls, min_length: int) -> Iterato
             log.debug("%d strains fit %.0f%% of the sites in %d bases", strains, 100 * share, length)
             if share >= MIN_FITTING and length >= min_length:
                 matrix.barred[phased.site] = True
-                yield PhaseBlock(phased.site, length, _depths(sites, phased, strains), *growth.tags())
+                fragments, sets = growth.tags(matrix)
+                yield PhaseBlock(phased.site, length, _depths(sites, phased, strains), matrix.row[fragments], sets)
                 break
 
 
@@ -140,7 +141,7 @@ def _entries(matrix: CallMatrix, sites: VariableSites, wanted: NDArray[np.bool_]
 
     An unclipped long read with several sites on both sides is enough alone, so it comes first, and MIN_LINKING times.
     """
-    fragments, sets = growth.tags()
+    fragments, sets = growth.tags(matrix)
     fragments = fragments[matrix.trusted[fragments] & (sets & sets - 1 == 0)]
     row, rank = elements_of(matrix.offsets[fragments + 1] - matrix.offsets[fragments])
     site = matrix.alleles[matrix.offsets[fragments[row]] + rank].astype(np.int64) >> 1
