@@ -12,7 +12,7 @@ from hybridasm.arrays.sorting import directory_of, first_above
 from hybridasm.mdbg.contigs import MinimizerContigs
 from hybridasm.mdbg.correction.corrector import CorrectedReads
 from hybridasm.runtime import memory
-from hybridasm.runtime.intrinsics import eight_bytes, trailing_zeros
+from hybridasm.runtime.intrinsics import eight_bytes, prefetch, trailing_zeros
 from hybridasm.runtime.kernel import kernel
 from hybridasm.runtime.lanes import LANES, backwards, lanes_at, signs
 from hybridasm.runtime.workers import Workers, slices
@@ -172,8 +172,11 @@ def _key(tokens: NDArray[np.uint32], start: int, width: int) -> tuple[int, int]:
     """A word's 31-bit hash, the same on both strands; and its strand: 1, -1, or 0 if both read alike."""
     forward = backward = 0
     for step in range(width):
-        forward = scrambled(forward) + np.int64(tokens[_around(tokens, True, start + step)])
-        backward = scrambled(backward) + (np.int64(tokens[_around(tokens, True, start + width - 1 - step)]) ^ 1)
+        ahead, back = start + step, start + width - 1 - step
+        if start + width > len(tokens):
+            ahead, back = ahead % len(tokens), back % len(tokens)
+        forward = scrambled(forward) + np.int64(tokens[np.uint64(ahead)])
+        backward = scrambled(backward) + (np.int64(tokens[np.uint64(back)]) ^ 1)
     return int(np.int64(mix(int(min(forward, backward))) >> np.uint64(33))), int(forward < backward) - int(
         forward > backward
     )
@@ -214,10 +217,16 @@ def _match(
     count, width = 0, index.width
     for query in range(first, end):
         own, skipped = tokens[offsets[query] : offsets[query + 1]], settled[offsets[query] - offsets[first] :]
-        at = _next_unset(skipped, 0)
+        at = following = following_key = 0
         while at <= len(own) - width:
-            key = _key(own, at, width)[0]
-            for hit in range(index.directory[key >> index.shift], index.directory[(key >> index.shift) + 1]):
+            key = following_key if 0 < at == following else _key(own, at, width)[0]
+            low, high = index.directory[key >> index.shift], index.directory[(key >> index.shift) + 1]
+            _expect_rows(index, np.int64(low))
+            following = _next_unset(skipped, at + 1)
+            if following <= len(own) - width:
+                following_key = _key(own, following, width)[0]
+                prefetch(index.directory, following_key >> index.shift)
+            for hit in range(low, high):
                 if index.keys[hit] != key:
                     continue
                 for reverse in range(2):
@@ -232,6 +241,13 @@ def _match(
                     count += length >= width
             at = _next_unset(skipped, at + 1)
     return count
+
+
+@kernel(inline=True)
+def _expect_rows(index: _Index, row: np.int64) -> None:
+    prefetch(index.context, 3 * row)
+    prefetch(index.context, 3 * row + 12)
+    prefetch(index.places, row)
 
 
 @kernel(inline=True)
