@@ -52,7 +52,7 @@ def single_copy_limits(graph: Graph, variants: NDArray[np.float64]) -> NDArray[n
     return np.where(other_genome, 0, deepest + (REPEAT_DEPTH - 1) * shallowest.clip(MIN_SHARER * deepest, deepest))
 
 
-def _groups(graph: Graph, pieces: NDArray[np.bool_]) -> NDArray[np.int32]:
+def _groups(graph: Graph, pieces: NDArray[np.bool_]) -> NDArray[np.int64]:
     """From each end of a piece, take the way on whose coverage is most like its own, up to a piece that is as deep."""
     count, (leaving, first) = len(graph.size), graph.exits()
     level = np.log(np.repeat(graph.abundance, 2))

@@ -108,11 +108,11 @@ def _by_majority(
 def _lay_out_on_draft(assembly: Assembly, reads: Reads, workers: Workers) -> ReadLayout:
     """To outvote one read's errors, HiFi reads need neither the full depth nor all their minimizers."""
     assert reads.long and reads.sketch
-    depth = CLASS_DEPTH
-    if (reads.long.kinds == Kind.HIFI).all():
+    depth, kinds = CLASS_DEPTH, reads.long.kinds
+    if (kinds == Kind.HIFI).all():
         depth, reads = HIFI_DRAFT_DEPTH, reads._replace(sketch=reads.sketch.halved())
     mappings = _map(assembly, reads, workers, DRAFT_SECONDARY_SHARE)
-    return lay_out(assembly.sequences, assembly.closed, mappings, reads.long.kinds, depth)
+    return lay_out(assembly.sequences, assembly.closed, mappings, kinds, depth)
 
 
 def _by_likelihood(

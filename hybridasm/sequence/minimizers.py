@@ -63,7 +63,8 @@ class Sketch(NamedTuple):
         return Sketch(copy_ranges(self.keys, starts, offsets), copy_ranges(self.positions, starts, offsets), offsets)
 
     def keeping(self, minimizers: NDArray[np.bool_]) -> "Sketch":
-        kept = Sketch(*(np.empty(np.count_nonzero(minimizers) + 1, column.dtype) for column in self[:2]), self.offsets)
+        room = np.count_nonzero(minimizers) + 1
+        kept = Sketch(np.empty(room, self.keys.dtype), np.empty(room, self.positions.dtype), self.offsets)
         _keep(self, minimizers, kept)
         return Sketch(kept.keys[:-1], kept.positions[:-1], kept_offsets(self.offsets, minimizers))
 

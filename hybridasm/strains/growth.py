@@ -44,7 +44,7 @@ class Phased(NamedTuple):
 
 
 class CallMatrix(NamedTuple):
-    """The calls by fragment and by site. Fragments are numbered along the contigs, which keeps a site's in the cache."""
+    """The calls by fragment and by site. Fragments are numbered along the contigs, so a site's lie close."""
 
     row: NDArray[np.int64]
     """Of each fragment in the calls."""
