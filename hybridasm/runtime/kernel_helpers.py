@@ -8,6 +8,7 @@ They share nothing but the cache.
 """
 
 import logging
+import os
 import threading
 from collections.abc import Iterable, Iterator
 from contextlib import ExitStack, contextmanager, suppress
@@ -71,12 +72,15 @@ def compile_all(threads: int | None) -> str:
 
 
 def _help(path: Path, features: list[str] | None) -> None:
-    for call in reversed(list(listed_calls(path, features))):
-        name = kernel_cache.entry_name(*call)
-        if not kernel_cache.is_kept(name) and kernel_cache.claim(name):
-            _compile(call)
-            kernel_cache.release(name)
-    raise SystemExit
+    """The helper ends with it, and so gives up its memory and, after an error, its claim."""
+    try:
+        for call in reversed(list(listed_calls(path, features))):
+            name = kernel_cache.entry_name(*call)
+            if not kernel_cache.is_kept(name) and kernel_cache.claim(name):
+                _compile(call)
+                kernel_cache.release(name)
+    finally:
+        os._exit(0)
 
 
 def _compile(call: KernelCall) -> bool:
@@ -107,7 +111,7 @@ def _helped(features: list[str] | None, threads: int, memory: int) -> Iterator[N
     with ExitStack() as ending:
         for _ in range(count):
             with suppress(OSError):  # The run compiles whatever no helper has.
-                ending.enter_context(helper()).send(partial(_help, LIST, features))
+                ending.enter_context(helper()).connection.send(partial(_help, LIST, features))
         ended = threading.Event()
         ending.callback(ended.set)
         threading.Thread(target=_show_progress, args=(missing, ended), name="hybridasm-compile", daemon=True).start()

@@ -11,6 +11,7 @@ import psutil
 import pytest
 
 from hybridasm.reads.tracks import TrackWriter, pack, read_stretches
+from hybridasm.runtime import helpers
 from hybridasm.runtime.errors import HybridasmError, InputError
 from hybridasm.runtime.helpers import side_by_side
 from hybridasm.runtime.resources import Meter
@@ -31,6 +32,10 @@ def die():
     os.kill(os.getpid(), signal.SIGKILL)
 
 
+def starve():
+    raise ImportError("a library") from MemoryError()
+
+
 def spin():
     while time.process_time() < 1:
         pass
@@ -43,12 +48,27 @@ def test_each_task_is_done_once_and_its_messages_arrive(tmp_path, caplog):
     assert sorted(caplog.messages) == [f"{number} is written" for number in range(5)]
 
 
-@pytest.mark.parametrize(("task", "kind", "words"), [(refuse, InputError, "faulty"), (die, HybridasmError, "killed")])
+@pytest.mark.parametrize(
+    ("task", "kind", "words"),
+    [
+        (refuse, InputError, "faulty"),
+        (die, HybridasmError, "killed"),
+        (partial(os._exit, 3), HybridasmError, "exit code 3"),
+        (starve, MemoryError, None),
+    ],
+)
 def test_a_failure_is_raised_and_ends_the_other_helpers(task, kind, words):
     before = set(psutil.Process().children())
     with pytest.raises(kind, match=words):
         list(side_by_side([signal.pause, task], 2))
     assert set(psutil.Process().children()) <= before
+
+
+def test_a_helper_with_other_code_does_no_work(tmp_path, monkeypatch):
+    monkeypatch.setattr(helpers, "source_digest", lambda: "that of an earlier version")
+    with pytest.raises(HybridasmError, match="has changed"):
+        list(side_by_side([partial(note, tmp_path / "note")], 1))
+    assert not (tmp_path / "note").exists()
 
 
 def test_a_meter_counts_the_work_of_helpers():
