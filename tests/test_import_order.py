@@ -10,7 +10,7 @@ PACKAGE = Path(hybridasm.__file__).parent
 ORDER = """
 runtime arrays sequence formats reads parts options parameters settings mapping assembly graph kmers edits species
 scaffold mdbg dbg polish hybrid strains genes binning check report output_data result loading sample pipeline
-stages plan_parts plan runner studies __init__ mock cli __main__
+stages part_jobs plan_parts plan runner studies __init__ mock cli __main__
 """.split()  # noqa: SIM905
 SOURCES = {path: ast.parse(path.read_text()) for path in PACKAGE.rglob("*.py")}
 

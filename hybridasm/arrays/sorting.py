@@ -36,17 +36,17 @@ def first_above(ordered: NDArray[np.int64], value: int) -> int:
     return low + (size > 0 and ordered[low] <= value)
 
 
-def directory_of(ordered: NDArray[np.uint32], bits: int) -> NDArray[np.uint32]:
-    """For sorted 31-bit keys: where those with each value of so many top bits start and, last, their number."""
+def directory_of(ordered: NDArray[np.uint32 | np.uint64], bits: int, key_bits: int = 31) -> NDArray[np.uint32]:
+    """For sorted keys: where those with each value of so many top bits start and, last, their number."""
     starts = np.zeros((1 << bits) + 1, np.uint32)
-    _fill_directory(ordered, 31 - bits, starts)
+    _fill_directory(ordered, key_bits - bits, starts)
     return starts
 
 
 @kernel
-def _fill_directory(ordered: NDArray[np.uint32], shift: int, starts: NDArray[np.uint32]) -> None:
+def _fill_directory(ordered: NDArray[np.uint32 | np.uint64], shift: int, starts: NDArray[np.uint32]) -> None:
     for at in range(len(ordered)):
-        starts[np.uint64((np.int64(ordered[at]) >> shift) + 1)] = at + 1
+        starts[(np.uint64(ordered[at]) >> np.uint64(shift)) + np.uint64(1)] = at + 1
     end = np.uint32(0)
     for bucket in range(len(starts)):
         starts[bucket] = end = max(end, starts[bucket])

@@ -66,10 +66,6 @@ class ShortMappings(NamedTuple):
         start = np.where(reverse, lengths[contig] - self.shift - self.read_end, self.shift + self.read_start)
         return contig, start, start + (self.read_end - self.read_start)
 
-    @classmethod
-    def join(cls, parts: list["ShortMappings"]) -> "ShortMappings":
-        return cls._make(map(np.concatenate, zip(*parts, strict=True)))
-
 
 class _SeedScratch(NamedTuple):
     """For a group of reads."""

@@ -13,6 +13,7 @@ from numpy.typing import NDArray
 from hybridasm.arrays.buckets import BUCKET, KeyBuckets, Run
 from hybridasm.arrays.hashing import mix
 from hybridasm.arrays.ragged import batches, kept_offsets, offsets_of
+from hybridasm.arrays.sorting import directory_of
 from hybridasm.reads.kinds import Kind
 from hybridasm.reads.store import ReadStore
 from hybridasm.runtime import memory
@@ -98,9 +99,7 @@ def count_landmarks(
         buckets.fill(workers.map(_sample_run, tasks, spacing, buckets, label="Sampling k-mers"))
         keys, counts = memory.join(workers.map(_count_bucket, buckets, buckets, label="Counting k-mers"))
     bits = max(1, (len(keys) // KEYS_PER_ENTRY).bit_length())
-    directory = np.zeros((1 << bits) + 1, np.uint32)
-    _fill_directory(keys, np.uint64(64 - bits), directory)
-    return Landmarks(spacing, keys, directory, 64 - bits), counts
+    return Landmarks(spacing, keys, directory_of(keys, bits, 64), 64 - bits), counts
 
 
 def batches_of(fragments: Fragments) -> Iterator[Sequences]:
@@ -160,14 +159,6 @@ def _count_repeated(keys: NDArray[np.uint64], counts: NDArray[np.uint16]) -> int
                 repeated += 1
             first, long = at + 1, np.int64(0)
     return repeated
-
-
-@kernel
-def _fill_directory(keys: NDArray[np.uint64], shift: np.uint64, directory: NDArray[np.uint32]) -> None:
-    for key in keys:
-        directory[(key >> shift) + np.uint64(1)] += 1
-    for entry in range(1, len(directory)):
-        directory[entry] += directory[entry - 1]
 
 
 @kernel

@@ -1,7 +1,6 @@
 """Partial-order consensus for the few windows that every read spells differently."""
 
 import numpy as np
-import spoa
 
 from hybridasm.arrays.ordering import order_by
 from hybridasm.polish.error_model import ErrorModel
@@ -9,7 +8,7 @@ from hybridasm.polish.likelihood import CandidateAlleles, likeliest, nominate
 from hybridasm.polish.pileup import Pile
 from hybridasm.polish.vote import DRAFT, Verdicts
 from hybridasm.polish.windows import MAX_ALLELE, UNREADABLE, Windows
-from hybridasm.scaffold.gaps.consensus import GLOBAL_ALIGNMENT, MAX_READS, MIN_READS
+from hybridasm.scaffold.gaps.consensus import MAX_READS, MIN_READS, poa_consensus
 from hybridasm.sequence.bases import Codes, decode, encode
 
 BASES_PER_POA_BASE = 200
@@ -45,5 +44,4 @@ def _consensus(pile: Pile, windows: Windows, window: int) -> Codes:
     texts = [decode(_spelling(pile, windows, one)) for one in seen if windows.allele[one] != UNREADABLE]
     typical = sorted(map(len, texts))[len(texts) // 2]
     texts = sorted(texts, key=lambda text: (abs(len(text) - typical), text))[:MAX_READS]
-    consensus, _ = spoa.poa(texts, algorithm=GLOBAL_ALIGNMENT, genmsa=False, min_coverage=(len(texts) + 1) // 2)
-    return encode(consensus)
+    return encode(poa_consensus(texts))

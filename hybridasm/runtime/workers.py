@@ -5,7 +5,6 @@ from collections import deque
 from collections.abc import Callable, Iterable, Iterator, Sized
 from concurrent.futures import Future, ThreadPoolExecutor, wait
 from contextvars import Context
-from copy import copy
 from typing import Any, Protocol, Self, TypeVar
 
 Result = TypeVar("Result")
@@ -22,8 +21,6 @@ _at_hand = threading.local()
 class Elsewhere(Protocol):
     """Other machines."""
 
-    @property
-    def threads(self) -> int: ...
     def map(self, task: Callable[..., Any], parts: Iterable[Any], shared: tuple[Any, ...]) -> Iterator[Any]: ...
 
 
@@ -32,14 +29,8 @@ class Workers:
 
     def __init__(self, threads: int = 1, report: Reporter | None = None, cluster: Elsewhere | None = None) -> None:
         self.threads, self.cluster = threads, cluster
-        self._report, self._is_alone = report, threads == 1
+        self._report = report
         self._executor = ThreadPoolExecutor(threads, thread_name_prefix="hybridasm")
-
-    def at_most(self, threads: int) -> "Workers":
-        """The same threads, given no more tasks ahead than so many would be."""
-        fewer = copy(self)
-        fewer.threads = min(threads, self.threads)
-        return fewer
 
     def __enter__(self) -> Self:
         self._outer, _at_hand.pool = pool_at_hand(), self._executor if self.threads > 1 else None
@@ -51,7 +42,7 @@ class Workers:
 
     def map(self, task: Callable[..., Result], parts: Iterable[Any], *shared: Any, label: str = "") -> Iterator[Result]:
         """Yield `task(part, *shared)` for each part, in order, from this machine. A label shows progress."""
-        if self._is_alone:  # A context of its own, as on another thread.
+        if self.threads == 1:  # A context of its own, as on another thread.
             return self._reported((Context().run(task, part, *shared) for part in parts), parts, label)
         futures = (self._executor.submit(task, part, *shared) for part in parts)
         results = (future.result() for future in ahead(futures, TASKS_AHEAD_PER_THREAD * self.threads))

@@ -282,9 +282,8 @@ def slow_score(read, strands):
 
 def placed(folder, contigs, reads):
     store, index = store_of(folder, reads), index_kmers(packed(contigs), SEED, WORKERS)
-    return ShortMappings.join(
-        [map_batch(store.sequences(*part), np.arange(*part), index) for part in read_batches(store, store.files[0])]
-    )
+    parts = [map_batch(store.sequences(*part), np.arange(*part), index) for part in read_batches(store, store.files[0])]
+    return ShortMappings._make(map(np.concatenate, zip(*parts, strict=True)))
 
 
 def test_each_read_is_placed_where_it_scores_best(tmp_path, monkeypatch):

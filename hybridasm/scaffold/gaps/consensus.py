@@ -40,6 +40,9 @@ def segment_consensus(segments: Sequences) -> Codes:
 
 
 def _window_consensus(texts: list[str]) -> str:
-    if len(texts) < MIN_READS:
-        return texts[0]
+    return texts[0] if len(texts) < MIN_READS else poa_consensus(texts)
+
+
+def poa_consensus(texts: list[str]) -> str:
+    """Of the bases that at least half of the texts have."""
     return str(spoa.poa(texts, algorithm=GLOBAL_ALIGNMENT, genmsa=False, min_coverage=(len(texts) + 1) // 2)[0])
