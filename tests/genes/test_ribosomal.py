@@ -9,16 +9,18 @@ from pyhmmer import easel, plan7
 from read_files import fastq, store_of
 
 from hybridasm.assembly import NO_BIN, Assembly
-from hybridasm.genes import ribosomal_genes
+from hybridasm.genes import ribosomal, ribosomal_genes
 from hybridasm.genes.otus import cluster
 from hybridasm.genes.results import Held, RnaKind
 from hybridasm.genes.ribosomal import measure_ribosomal
 from hybridasm.genes.rrna_profiles import model_consensus, profiles, search_gene
+from hybridasm.mapping.mappings import Reads
 from hybridasm.reads.screening import ERROR_RATES
 from hybridasm.report.log_lines import describe
 from hybridasm.runtime.values import load_value, save_value
 from hybridasm.runtime.workers import Workers
 from hybridasm.sequence.bases import Sequences, decode, encode, reverse_complement
+from hybridasm.sequence.minimizers import Scheme, sketch_sequences
 
 FLANK = 1000
 
@@ -122,6 +124,20 @@ def test_otus_tell_what_the_genomes_hold(tmp_path, monkeypatch, rate, cutoff):
     assert found.otus.contig.tolist() == [2, 1, 0, -1]
     assert np.allclose(found.otus.identity, [1, 1, (COLI == SISTER).mean(), np.nan], atol=0.002, equal_nan=True)
     assert len(searches) <= 5
+
+
+def test_only_reads_that_may_hold_a_gene_are_searched(tmp_path, monkeypatch):
+    searched, search = [], ribosomal.find_windows
+    monkeypatch.setattr(ribosomal, "find_windows", lambda *given: searched.append(given[0].lengths) or search(*given))
+    plain, coli = random_genome(9000, 7), flanked(COLI, 1)
+    clipped = np.concatenate([plain[:4000], AUREUS, random_genome(FLANK, 8)])
+    (store,) = reads_of(tmp_path, [(plain[:6000], 30), (coli, 20), (clipped, 12)])
+    scheme, assembly = Scheme(21, 0.02), Assembly.of(Sequences.of([np.append(plain, coli)]), np.zeros(1, bool))
+    reads = Reads(None, store, sketch_sequences(store.sequences(0, len(store)), scheme), scheme)
+    with Workers() as workers:
+        found = measure_ribosomal(assembly.mapped(reads, workers), [store], workers)
+    assert found.otus.copies.tolist() == [20, 12]
+    assert sum(map(len, searched)) == 32
 
 
 def test_the_result_survives_a_checkpoint_and_ignores_threads(tmp_path):
