@@ -283,7 +283,7 @@ def slow_score(read, strands):
 def placed(folder, contigs, reads):
     store, index = store_of(folder, reads), index_kmers(packed(contigs), SEED, WORKERS)
     parts = [map_batch(store.sequences(*part), np.arange(*part), index) for part in read_batches(store, store.files[0])]
-    return ShortMappings._make(map(np.concatenate, zip(*parts, strict=True)))
+    return ShortMappings._make(memory.join(parts))
 
 
 def test_each_read_is_placed_where_it_scores_best(tmp_path, monkeypatch):
